@@ -1,0 +1,1 @@
+"""Comparisons, studies, statistics and reports."""

@@ -1,0 +1,23 @@
+"""Schedule files. A result file is one too."""
+
+from pathlib import Path
+
+from utlsp.errors import InputError
+from utlsp.files.text import read_json
+from utlsp.model.instance import Instance
+from utlsp.model.schedule import Schedule, to_schedule, to_stages
+
+
+def load_schedule(path: Path, instance: Instance) -> Schedule:
+    """The schedule in a file, checked against the instance."""
+    content = read_json(path)
+    if not isinstance(content, dict) or "schedule" not in content:
+        raise InputError(f'{path}: expected an object with the key "schedule"')
+    if content["schedule"] is None:
+        raise InputError(f"{path}: schedule: it is null, as in the result of a run that found none")
+    if not isinstance(content["schedule"], dict):
+        raise InputError(f"{path}: schedule: expected an object with a list for each intersection")
+    try:
+        return to_schedule(instance, to_stages(instance, content["schedule"]))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,86 @@
+"""The one place that turns a user's file into text or JSON."""
+
+import codecs
+import gzip
+import json
+import logging
+import zlib
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from utlsp.errors import InputError
+from utlsp.model import limits
+
+_GZIP_MAGIC = b"\x1f\x8b"
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in any common encoding, gzipped or not."""
+    try:
+        with path.open("rb") as file:
+            reader = gzip.open(file) if file.peek(2)[:2] == _GZIP_MAGIC else file  # noqa: SIM115
+            content = reader.read(limits.FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged gzip file: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(content) > limits.FILE_BYTES:
+        raise InputError(f"{path}: over the limit of {limits.FILE_BYTES // 2**20} MiB, unpacked")
+    return decode(content, str(path))
+
+
+def decode(content: bytes, origin: str) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:4]:
+        encoding = json.detect_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{origin}: byte {error.start} is not valid {encoding}") from None
+        logging.getLogger("utlsp").warning(
+            "%s is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if names look wrong",
+            origin,
+        )
+        # Windows-1252 leaves five bytes undefined. Other code pages use them, so keep them apart.
+        table = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+        text = codecs.charmap_decode(content, "strict", table)[0]
+    # A DOS end-of-file mark, or padding, may follow the text.
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_json(text: str, origin: str) -> Any:
+    if not text.strip():
+        raise InputError(f"{origin}: the file is empty")
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{origin}: line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{origin}: the JSON is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(read_text(path), str(path))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        owner = f"the object with id {content['id']!r:.60}" if "id" in content else "one object"
+        raise ValueError(f"duplicate key {key!r} in {owner}")
+    return content

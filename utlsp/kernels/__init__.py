@@ -1,0 +1,1 @@
+"""Numba code. It allocates nothing: callers own every array, so state can be saved."""

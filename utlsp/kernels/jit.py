@@ -1,0 +1,78 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import platformdirs
+from filelock import FileLock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime, passing arrays costs no reference counting, which would otherwise
+# dominate the small helpers. The price is that kernels cannot allocate.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inline(function: Function) -> Function:
+    """A small helper, compiled into its callers."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def routine(function: Function) -> Function:
+    """A larger step, which only compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls. It releases the GIL and is cached on disk."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    if folder is not None:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
+        _lock_saving(dispatcher._cache, folder)
+    return dispatcher
+
+
+def cache_root() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("utlsp"))
+
+
+@cache
+def _cache_folder(sources: Path) -> Path | None:
+    """A writable folder named after the kernels' text, or None.
+
+    Numba's own cache misses an edit to a callee in another file, and fails on a read-only install.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted({*sources.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
+        digest.update(path.read_bytes())
+    folder = cache_root() / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _lock_saving(store: Any, folder: Path) -> None:
+    """Two processes that save different lane widths at once could pick the same file name."""
+    save = store.save_overload
+
+    def save_alone(signature: Any, compiled: Any) -> None:
+        try:
+            with FileLock(folder / "lock"):
+                save(signature, compiled)
+        except OSError:
+            pass  # A full disk costs the next process a compilation, and this one nothing.
+
+    store.save_overload = save_alone

@@ -1,0 +1,133 @@
+"""The network as the vector kernels read it, in the narrowest integers that keep it exact.
+
+Streams are sorted into *groups* that share a signal, its stages and the tables by green age, so
+that an age is worked out once per group. Two additions remove every special case: streams that
+leave enter a *sink*, the last link, whose volume reads as 0; and streams that are always green
+belong to a last, one-stage intersection. An absent capacity is the largest integer, at speed 1.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from utlsp.model.decimals import ONE
+from utlsp.model.network import NONE, UNLIMITED, Array, Network
+from utlsp.model.simulator import link_totals
+
+_CACHE_LINE = 64
+
+
+class Layout(NamedTuple):
+    idle_cost: int
+    vehicles: Array  # [link]
+    arrivals: Array  # [interval, link]
+    streams: Array  # records of source, target, capacity, travel_saving and exit_saving
+    ratio: Array  # [interval, stream] as fractions for `lanes.scale`
+    groups: Array  # records of signal, stage_bits, initial_age, first and end (of its streams)
+    speeds: Array  # [group, age] as fractions for `lanes.scale`
+    max_flow: Array  # [group, age]
+    first_group: Array  # [intersection + 1]
+
+
+def lay_out(network: Network) -> Layout:
+    volume_type, cost_type = _lane_types(network)
+    largest = np.iinfo(volume_type).max
+    intersections, links = len(network.stage_count), len(network.vehicles)
+    always_green = network.signal == NONE
+    signal = np.where(always_green, intersections, network.signal)
+    stage_bits = np.where(always_green, 1, network.stage_bits)
+    capacity = network.target_capacity
+    speeds = np.where((capacity == UNLIMITED)[:, None], ONE, network.speeds)
+
+    traits = np.column_stack([signal, stage_bits, speeds, network.max_flow])
+    order = np.lexsort(traits.T[::-1])
+    first = np.flatnonzero(np.diff(traits[order], axis=0, prepend=-1).any(axis=1))
+    leader = order[first]
+
+    return Layout(
+        idle_cost=network.idle_cost,
+        vehicles=np.append(network.vehicles, 0).astype(volume_type),
+        arrivals=np.pad(network.arrivals, ((0, 0), (0, 1))).astype(volume_type),
+        streams=records(
+            source=network.source.astype(np.uint32),
+            target=np.where(network.target == NONE, links, network.target).astype(np.uint32),
+            travel_saving=network.travel_cost[network.source].astype(cost_type),
+            exit_saving=(network.interval_cost * (network.target == NONE)).astype(cost_type),
+            capacity=np.where(capacity == UNLIMITED, largest, capacity).astype(volume_type),
+        )[order],
+        ratio=_fractions(network.ratio[:, order], volume_type),
+        groups=records(
+            signal=signal[leader].astype(np.uint32),
+            first=first.astype(np.uint32),
+            end=np.append(first, len(order))[1:].astype(np.uint32),
+            stage_bits=stage_bits[leader].astype(volume_type),
+            initial_age=network.initial_age[leader].astype(volume_type),
+        ),
+        speeds=_fractions(speeds[leader], volume_type),
+        max_flow=np.minimum(network.max_flow[leader], largest).astype(volume_type),
+        first_group=np.searchsorted(signal[leader], np.arange(intersections + 1)),
+    )
+
+
+def records(**columns: Array) -> Array:
+    """Columns as one array of records, which keeps an item's fields in one cache line."""
+    kind = np.dtype([(name, column.dtype) for name, column in columns.items()], align=True)
+    table = np.zeros(len(next(iter(columns.values()))), kind)
+    for name, column in columns.items():
+        table[name] = column
+    return table
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def _fractions(values: Array, dtype: Any) -> Array:
+    """Ten-thousandths as multiples of 2^-(bits − 1), rounded up; read as unsigned."""
+    whole = 1 << (np.iinfo(dtype).bits - 1)
+    distinct, position = np.unique(values, return_inverse=True)
+    table = np.array([-(-int(value) * whole // ONE) for value in distinct], dtype=np.uint64)
+    return np.ascontiguousarray(table.astype(dtype)[position].reshape(values.shape))
+
+
+def _lane_types(network: Network) -> tuple[Any, Any]:
+    """The narrowest types for volumes and for costs in which every schedule scores exactly.
+
+    A fraction p/q rounded up to a multiple of 1/M is too large by less than 1/M. Times a volume
+    of at most M/q, the excess stays under 1/q, and so cannot reach the next whole number.
+    """
+    traffic = int(network.vehicles.sum() + network.arrivals.sum())
+    capacities = network.capacity[network.capacity != UNLIMITED]
+    largest = max(min(traffic, _volume_ceiling(network)), int(capacities.max(initial=0)))
+    common = np.gcd.reduce([ONE, np.gcd.reduce(network.ratio, None), *np.unique(network.speeds)])
+    # At least 4, to leave an absent capacity more room than any stream could use.
+    denominator = max(4, ONE // int(common))
+    dearest = network.interval_cost + int(network.travel_cost.max())
+    worst_cost = max(traffic, 1) * network.horizon * dearest
+    for volume_type, cost_type in ((np.int16, np.int32), (np.int32, np.int64)):
+        bits = np.iinfo(volume_type).bits
+        if (
+            largest * denominator <= 1 << (bits - 1)
+            and network.stage_count.max(initial=0) < bits
+            and worst_cost <= np.iinfo(cost_type).max
+        ):
+            return volume_type, cost_type
+    return np.int64, np.int64
+
+
+def _volume_ceiling(network: Network) -> int:
+    """No link holds more than this under any schedule."""
+    limit = network.max_flow.max(axis=1)
+    # Streams add at most Σ speed × the room left, so they fill a link no further than this.
+    inflow_share = link_totals(network, network.target, network.speeds[:, -1]) / ONE
+    filled = np.ceil(network.capacity * np.maximum(1, inflow_share)) + 1
+    ceiling = network.vehicles.astype(float)
+    for ratio, arrivals in zip(network.ratio, network.arrivals, strict=True):
+        inflow = np.minimum(np.ceil(ratio * ceiling[network.source] / ONE), limit)
+        reached = ceiling + link_totals(network, network.target, inflow)
+        ceiling = np.maximum(ceiling, np.minimum(reached, filled)) + arrivals
+    return int(ceiling.max())

@@ -1,0 +1,1 @@
+"""The search methods and baselines that need neither Ray nor a solver."""

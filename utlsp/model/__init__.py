@@ -1,0 +1,1 @@
+"""The problem: instances, their flat arrays, schedules and the plain simulator."""

@@ -1,0 +1,18 @@
+"""The largest inputs accepted. Within them no integer in the project can overflow."""
+
+FILE_BYTES = 256 * 2**20
+INTERSECTIONS = 100_000
+LINKS = 500_000
+STREAMS = 1_500_000
+HORIZON = 2_000
+# A stream's stages are the bits of one signed 64-bit word.
+STAGES = 63
+RESOLUTION = 1_000_000
+SECONDS = 1_000_000
+METRES = 10**12
+# (links + streams) × intervals, which is what memory grows with.
+CELLS = 40_000_000
+# Any one count, and all traffic together, in units of 1/resolution vehicle.
+VOLUME = 10**12
+# The worst possible delay, in ticks. Floats hold every integer up to here.
+COST = 2**53

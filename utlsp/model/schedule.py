@@ -1,0 +1,78 @@
+"""Schedules: ids for users, and arrays of stage numbers, [intersection, interval], for methods."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from utlsp.errors import InputError, suggestion
+from utlsp.model.fields import as_id
+from utlsp.model.instance import Instance
+from utlsp.model.network import Array, Network
+
+Schedule = dict[str, list[str]]
+
+
+def to_schedule(instance: Instance, stages: Array) -> Schedule:
+    return {
+        intersection.id: [intersection.stages[stage].id for stage in row]
+        for intersection, row in zip(instance.intersections, stages.tolist(), strict=True)
+    }
+
+
+def to_stages(instance: Instance, schedule: Mapping[Any, Sequence[Any]]) -> Array:
+    """Raises InputError unless the schedule is complete and keeps every minimum green."""
+    rows = {as_id(name): row for name, row in schedule.items()}
+    known = {intersection.id for intersection in instance.intersections}
+    for name in rows:
+        if name not in known:
+            hint = suggestion(str(name), known - rows.keys())
+            raise InputError(f"schedule: unknown intersection {name!r}{hint}")
+    stages = np.zeros(instance.network.shape, dtype=np.int8)
+    for number, intersection in enumerate(instance.intersections):
+        place = f"schedule[{intersection.id!r}]"
+        row = rows.get(intersection.id)
+        if row is None:
+            raise InputError(f"schedule: intersection {intersection.id!r} is missing")
+        if not isinstance(row, list | tuple):
+            raise InputError(f"{place}: expected a list of stage ids")
+        if len(row) != instance.horizon:
+            raise InputError(f"{place}: {len(row)} stages, but the horizon is {instance.horizon}")
+        names = [stage.id for stage in intersection.stages]
+        for interval, name in enumerate(map(as_id, row)):
+            if name not in names:
+                raise InputError(
+                    f"{place}[{interval}]: unknown stage {name!r:.60}; its stages are {names}"
+                )
+            stages[number, interval] = names.index(name)
+    check_stages(instance, stages)
+    return stages
+
+
+def check_stages(instance: Instance, stages: Array) -> None:
+    """Raises InputError unless `stages`, or each of a batch of them, is a valid schedule."""
+    network = instance.network
+    if stages.shape[-2:] != network.shape or stages.dtype.kind not in "iu":
+        raise InputError(f"stages must be integers of shape {network.shape}, got {stages.shape}")
+    if ((stages < 0) | (stages >= network.stage_count[:, None])).any():
+        raise InputError("a stage number is out of range")
+    if (network.min_green == 1).all():
+        return
+    early = np.argwhere(early_switches(network, stages))
+    if len(early):
+        intersection, interval = instance.intersections[early[0][-2]], early[0][-1]
+        raise InputError(
+            f"schedule[{intersection.id!r}][{interval}]: the stage changes before its "
+            f"min_green of {intersection.min_green} intervals has passed"
+        )
+
+
+def early_switches(network: Network, stages: Array) -> Array:
+    """True wherever a stage changes before its minimum green is over."""
+    early = np.zeros(stages.shape, dtype=bool)
+    shown, owed = network.last_stage, network.committed
+    for interval in range(network.horizon):
+        switches = stages[..., interval] != shown
+        early[..., interval] = switches & (owed > 0)
+        shown, owed = stages[..., interval], np.where(switches, network.min_green, owed) - 1
+    return early

@@ -1,0 +1,1 @@
+"""Pictures, as functions that draw on Matplotlib axes."""
