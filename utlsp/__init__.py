@@ -1,1 +1,35 @@
+"""Network-wide traffic light scheduling. `__all__` is the public surface: see docs/python.md."""
+
+from utlsp.errors import InputError
+from utlsp.files.instances import builtin_names, load, save
+from utlsp.method import Method, Parameters, method_names
+from utlsp.model.grids import generate
+from utlsp.model.instance import Instance
+from utlsp.model.parts import Intersection, Link, Stage, Stream
+from utlsp.model.simulator import Trajectory
+from utlsp.result import Result
+from utlsp.run import Run
+from utlsp.solving import evaluate, solve
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "Intersection",
+    "Link",
+    "Method",
+    "Parameters",
+    "Result",
+    "Run",
+    "Stage",
+    "Stream",
+    "Trajectory",
+    "builtin_names",
+    "evaluate",
+    "generate",
+    "load",
+    "method_names",
+    "save",
+    "solve",
+]

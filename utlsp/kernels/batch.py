@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from utlsp.kernels.dynamics import flow, next_age, saving, speed_and_limit
-from utlsp.kernels.jit import kernel, routine
-from utlsp.kernels.lanes import LANES, add_product, broadcast, load, store
+from utlsp.kernels.dynamics import flow, next_age, speed_and_limit
+from utlsp.kernels.jit import index, kernel, routine
+from utlsp.kernels.lanes import LANES, add_product, load, store
 from utlsp.kernels.layout import Layout, aligned_zeros
 from utlsp.model.network import Array
 
@@ -18,21 +18,23 @@ class Batch(NamedTuple):
     shown: Array  # [intersection × interval] 1 << stage
     ages: Array  # [group]
     volumes: Array  # [link] at the start of the interval
-    moved: Array  # [link] the same, plus the flows so far
+    entered: Array  # [link] by streams, so far
+    left: Array  # [link] so far
     saved: Array  # [1]
 
 
 def new_batch(layout: Layout) -> Batch:
-    dtype = layout.vehicles.dtype
-    shown = aligned_zeros((len(layout.first_group) * len(layout.arrivals), LANES), dtype)
+    dtype, horizon, links = layout.supplied.dtype, len(layout.ratio), len(layout.travel_cost)
+    shown = aligned_zeros((len(layout.first_group) * horizon, LANES), dtype)
     shown[:] = 1
     return Batch(
         layout,
         shown,
         ages=aligned_zeros((len(layout.groups), LANES), dtype),
-        volumes=aligned_zeros((len(layout.vehicles), LANES), dtype),
-        moved=aligned_zeros((len(layout.vehicles), LANES), dtype),
-        saved=np.zeros((1, LANES), layout.streams["travel_saving"].dtype),
+        volumes=aligned_zeros((links, LANES), dtype),
+        entered=aligned_zeros((links, LANES), dtype),
+        left=aligned_zeros((links, LANES), dtype),
+        saved=np.zeros((1, LANES), layout.travel_cost.dtype),
     )
 
 
@@ -42,13 +44,10 @@ def score(batch: Batch, schedules: Array, chosen: Array, costs: Array) -> None:
     _, intersections, horizon = schedules.shape
     for start in range(0, len(chosen), LANES):
         lanes = min(LANES, len(chosen) - start)
-        for intersection in range(intersections):
+        for gene in range(intersections * horizon):
             for lane in range(lanes):
-                row = schedules[chosen[start + lane], intersection]
-                for interval in range(horizon):
-                    batch.shown[np.uint64(intersection * horizon + interval), lane] = (
-                        1 << row[interval]
-                    )
+                stage = schedules.flat[chosen[start + lane] * intersections * horizon + gene]
+                batch.shown[index(gene), lane] = 1 << stage
         _simulate(batch)
         for lane in range(lanes):
             costs[chosen[start + lane]] = batch.layout.idle_cost - batch.saved[0, lane]
@@ -56,33 +55,37 @@ def score(batch: Batch, schedules: Array, chosen: Array, costs: Array) -> None:
 
 @routine
 def _simulate(batch: Batch) -> None:
-    layout, volumes, moved = batch.layout, batch.volumes, batch.moved
-    horizon, sink = len(layout.arrivals), len(layout.vehicles) - 1
-    for group in range(len(layout.groups)):
-        store(batch.ages, group, layout.groups[group].initial_age)
+    """Sums what the flows save, as `Network.savings` defines it."""
+    layout, volumes, entered, left = batch.layout, batch.volumes, batch.entered, batch.left
+    horizon, sink = len(layout.ratio), len(layout.travel_cost) - 1
+    for number in range(len(layout.groups)):
+        store(batch.ages, number, layout.groups[number].initial_age)
     for link in range(sink):
-        store(volumes, link, layout.vehicles[link])
-        store(moved, link, layout.vehicles[link])
+        store(entered, link, 0)
+        store(left, link, 0)
     store(batch.saved, 0, 0)
-    saved = load(batch.saved, 0)
     for interval in range(horizon):
+        supplied, ratio = layout.supplied[interval], layout.ratio[interval]
+        exit_saving = layout.interval_cost * (horizon - 1 - interval)
+        for link in range(sink):
+            store(volumes, link, load(entered, link) - load(left, link) + supplied[link])
         for number in range(len(layout.groups)):
             group = layout.groups[number]
             shown = load(batch.shown, group.signal * horizon + interval)
             age = next_age(layout, number, load(batch.ages, number), shown)
             store(batch.ages, number, age)
             speed, limit = speed_and_limit(layout, number, age)
-            for index in range(group.first, group.end):
-                stream = layout.streams[index]
+            for member in range(index(group.first), index(group.end)):
+                stream = layout.streams[member]
                 source, target = stream.source, stream.target
-                room = broadcast(stream.capacity) - load(volumes, target)
-                ratio = layout.ratio[interval, index]
-                units = flow(load(volumes, source), ratio, room, speed, limit)
-                saved = add_product(saved, units, saving(stream, horizon - 1 - interval))
-                store(moved, source, load(moved, source) - units)
-                store(moved, target, load(moved, target) + units)
-        for link in range(sink):
-            volume = load(moved, link) + layout.arrivals[interval, link]
-            store(volumes, link, volume)
-            store(moved, link, volume)
+                room = stream.capacity - load(volumes, target)
+                moved = flow(load(volumes, source), ratio[member], room, speed, limit)
+                store(left, source, load(left, source) + moved)
+                if target == sink:
+                    store(batch.saved, 0, add_product(load(batch.saved, 0), moved, exit_saving))
+                else:
+                    store(entered, target, load(entered, target) + moved)
+    saved = load(batch.saved, 0)
+    for link in range(sink):
+        saved = add_product(saved, load(left, link), layout.travel_cost[link])
     store(batch.saved, 0, saved)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 import platformdirs
 from filelock import FileLock
 
@@ -17,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Without Numba's runtime, passing arrays costs no reference counting, which would otherwise
 # dominate the small helpers. The price is that kernels cannot allocate.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# An unsigned subscript spares the test for a negative one, which counts in the hottest loops.
+index: Any = np.uint64
 
 
 def inline(function: Function) -> Function:

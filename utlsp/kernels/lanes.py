@@ -12,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32
@@ -84,6 +85,14 @@ def broadcast(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def first_lane(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(arguments[0], ir.IntType(32)(0))
+
+    return types.Integer.from_bitwidth(value.bits)(value), generate
+
+
+@intrinsic
 def any_lane(_: Any, value: Any) -> Any:
     """Whether some lane is not zero."""
 
@@ -141,18 +150,38 @@ def _define_operator(symbol: Any, build: Callable[[Any, Any, Any], Any]) -> None
         return None
 
 
-def _scale(builder: Any, value: Any, fraction: Any) -> Any:
-    # Doubling first makes this the high half of a product, which is a single instruction.
-    bits = value.type.element.width
-    double = _vector(2 * bits)
-    product = builder.mul(
-        builder.zext(builder.add(value, value), double), builder.zext(fraction, double)
+@intrinsic
+def scale(_: Any, value: Any, fraction: Any) -> Any:
+    """floor(value · fraction / 2^(bits − 1)), for value ≥ 0 and an unsigned fraction."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Doubling first makes this the high half of a product, which is a single instruction.
+        bits = value.bits
+        left = builder.add(arguments[0], arguments[0])
+        right = _as_vector(builder, arguments[1], bits)
+        if bits == 16 and "+avx2" in context.codegen().magic_tuple()[2]:
+            return _high_product_avx2(builder, left, right)
+        double = _vector(2 * bits)
+        product = builder.mul(builder.zext(left, double), builder.zext(right, double))
+        return builder.trunc(builder.lshr(product, double([bits] * LANES)), left.type)
+
+    return value(value, fraction), generate
+
+
+def _high_product_avx2(builder: Any, left: Any, right: Any) -> Any:
+    """LLVM loses sight of this instruction once it has hoisted a widening out of a loop."""
+    half = ir.VectorType(ir.IntType(16), LANES // 2)
+    multiply = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(half, [half, half]), "llvm.x86.avx2.pmulhu.w"
     )
-    return builder.trunc(builder.lshr(product, double([bits] * LANES)), value.type)
+    products = []
+    for start in (0, half.count):
+        picked = ir.VectorType(ir.IntType(32), half.count)(list(range(start, start + half.count)))
+        operands = [builder.shuffle_vector(vector, vector, picked) for vector in (left, right)]
+        products.append(builder.call(multiply, operands))
+    return builder.shuffle_vector(*products, _vector(32)(list(range(LANES))))
 
 
-# floor(value · fraction / 2^(bits − 1)), for value ≥ 0 and an unsigned fraction.
-scale = _binary(_scale)
 minimum = _binary(lambda ir, a, b: ir.select(ir.icmp_signed("<", a, b), a, b))
 maximum = _binary(lambda ir, a, b: ir.select(ir.icmp_signed(">", a, b), a, b))
 _define_operator(operator.add, lambda ir, a, b: ir.add(a, b))

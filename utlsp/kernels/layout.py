@@ -19,14 +19,15 @@ _CACHE_LINE = 64
 
 class Layout(NamedTuple):
     idle_cost: int
-    vehicles: Array  # [link]
-    arrivals: Array  # [interval, link]
-    streams: Array  # records of source, target, capacity, travel_saving and exit_saving
+    interval_cost: int
+    travel_cost: Array  # [link] in the type of costs; the rest has the type of volumes
+    supplied: Array  # [interval + 1, link] initial vehicles and the arrivals so far
+    streams: Array  # records of source, target and the target's capacity
     ratio: Array  # [interval, stream] as fractions for `lanes.scale`
     groups: Array  # records of signal, stage_bits, initial_age, first and end (of its streams)
     speeds: Array  # [group, age] as fractions for `lanes.scale`
     max_flow: Array  # [group, age]
-    first_group: Array  # [intersection + 1]
+    first_group: Array  # [intersection + 2] offsets into `groups`
 
 
 def lay_out(network: Network) -> Layout:
@@ -43,16 +44,16 @@ def lay_out(network: Network) -> Layout:
     order = np.lexsort(traits.T[::-1])
     first = np.flatnonzero(np.diff(traits[order], axis=0, prepend=-1).any(axis=1))
     leader = order[first]
+    supplied = np.cumsum(np.vstack([network.vehicles, network.arrivals]), axis=0)
 
     return Layout(
         idle_cost=network.idle_cost,
-        vehicles=np.append(network.vehicles, 0).astype(volume_type),
-        arrivals=np.pad(network.arrivals, ((0, 0), (0, 1))).astype(volume_type),
+        interval_cost=network.interval_cost,
+        travel_cost=np.append(network.travel_cost, 0).astype(cost_type),
+        supplied=np.pad(supplied, ((0, 0), (0, 1))).astype(volume_type),
         streams=records(
             source=network.source.astype(np.uint32),
             target=np.where(network.target == NONE, links, network.target).astype(np.uint32),
-            travel_saving=network.travel_cost[network.source].astype(cost_type),
-            exit_saving=(network.interval_cost * (network.target == NONE)).astype(cost_type),
             capacity=np.where(capacity == UNLIMITED, largest, capacity).astype(volume_type),
         )[order],
         ratio=_fractions(network.ratio[:, order], volume_type),
@@ -65,7 +66,7 @@ def lay_out(network: Network) -> Layout:
         ),
         speeds=_fractions(speeds[leader], volume_type),
         max_flow=np.minimum(network.max_flow[leader], largest).astype(volume_type),
-        first_group=np.searchsorted(signal[leader], np.arange(intersections + 1)),
+        first_group=np.searchsorted(signal[leader], np.arange(intersections + 2)),
     )
 
 
@@ -99,6 +100,7 @@ def _lane_types(network: Network) -> tuple[Any, Any]:
 
     A fraction p/q rounded up to a multiple of 1/M is too large by less than 1/M. Times a volume
     of at most M/q, the excess stays under 1/q, and so cannot reach the next whole number.
+    The kernels also sum each link's flows over the window.
     """
     traffic = int(network.vehicles.sum() + network.arrivals.sum())
     capacities = network.capacity[network.capacity != UNLIMITED]
@@ -111,7 +113,7 @@ def _lane_types(network: Network) -> tuple[Any, Any]:
     for volume_type, cost_type in ((np.int16, np.int32), (np.int32, np.int64)):
         bits = np.iinfo(volume_type).bits
         if (
-            largest * denominator <= 1 << (bits - 1)
+            largest * max(denominator, network.horizon + 2) <= 1 << (bits - 1)
             and network.stage_count.max(initial=0) < bits
             and worst_cost <= np.iinfo(cost_type).max
         ):

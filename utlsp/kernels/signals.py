@@ -39,8 +39,9 @@ def copy_sequence(source: Array, destination: Array) -> None:
 
 @inline
 def copy_schedule(source: Array, destination: Array) -> None:
+    genes, copies = source.flat, destination.flat
     for gene in range(source.size):
-        destination.flat[gene] = source.flat[gene]
+        copies[gene] = genes[gene]
 
 
 @inline

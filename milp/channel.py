@@ -1,0 +1,79 @@
+"""The child's side of `isolation`: a solver's clock, and its line to the run."""
+
+import math
+import os
+import shutil
+import signal
+import sys
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+from utlsp.errors import InputError
+from utlsp.model.network import Array
+
+# The solver's own limit comes a little before the deadline, to leave time to read its answer.
+_OWN_SHARE = 0.97
+# Solvers work to tolerances of about 1e-7 a row, and logs print six digits.
+_RELATIVE_ERROR = 1e-5
+_ABSOLUTE_ERROR = 1e-3
+
+
+class Channel:
+    def __init__(self, connection: Connection, seconds: float) -> None:
+        self.interrupted = threading.Event()
+        self._connection = connection
+        self._deadline = time.monotonic() + seconds
+        self._lock = threading.Lock()
+
+    def begin_solving(self) -> float:
+        """From here on there may be a solution to wait for. Returns the solver's time limit."""
+        self.send("solving")
+        return max(0.01, _OWN_SHARE * (self._deadline - time.monotonic()))
+
+    def schedule(self, stages: Array) -> None:
+        self.send("schedule", stages)
+
+    def bound(self, cost: float) -> None:
+        """A floating-point bound in ticks. True costs are whole, so it is rounded up, with care."""
+        if math.isfinite(cost):
+            self.send("bound", math.ceil(cost - _RELATIVE_ERROR * abs(cost) - _ABSOLUTE_ERROR))
+
+    def optimum(self, cost: float) -> None:
+        self.send("bound", round(cost))
+
+    def send(self, kind: str, content: Any = None) -> None:
+        with self._lock:
+            self._connection.send((kind, content))
+
+
+def _end_with_parent(connection: Connection, folder: str) -> None:
+    """The parent says nothing more, so this read returns only if it has been killed."""
+    with suppress(EOFError, OSError):
+        connection.recv()
+    shutil.rmtree(folder, ignore_errors=True)
+    os.killpg(0, signal.SIGKILL)
+
+
+def _serve(connection: Connection, folder: str) -> None:
+    os.chdir(folder)
+    solver, network, arguments = connection.recv()
+    connection.send("ready")
+    channel = Channel(connection, connection.recv())
+    signal.signal(signal.SIGINT, lambda *_: channel.interrupted.set())
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})  # Ray's workers block it.
+    threading.Thread(target=_end_with_parent, args=(connection, folder), daemon=True).start()
+    try:
+        solver(channel, network, *arguments)
+    except InputError as error:
+        channel.send("refused", str(error))
+    except Exception as error:
+        if not channel.interrupted.is_set():
+            channel.send("failed", f"{type(error).__name__}: {error}")
+    channel.send("done")
+
+
+if __name__ == "__main__":
+    _serve(Connection(int(sys.argv[1])), sys.argv[2])

@@ -1,0 +1,52 @@
+"""`utlsp export` and `utlsp bound`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import utlsp
+from utlsp.cli import options
+from utlsp.cli.output import show
+from utlsp.cli.solve import finish, solve_watched
+from utlsp.files.atomic import check_writable, replacing
+
+
+def export(
+    instance: options.InstanceArgument,
+    out: Annotated[Path, typer.Option(help="The file to write: .lp or .mps.")],
+    plain: Annotated[
+        bool, typer.Option("--plain", help="The big-M model, without strengthening.")
+    ] = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Write the mixed-integer programme for another solver. Its objective is the delay."""
+    from milp.formulation import formulate
+
+    file_format = out.suffix.lower().removeprefix(".")
+    if file_format not in ("lp", "mps"):
+        raise utlsp.InputError(f"{out}: the file name must end in .lp or .mps")
+    check_writable(out, instance)
+    network = utlsp.load(instance).network
+    problem = formulate(network, not plain, unit=float(network.tick)).problem
+    with replacing(out) as draft:
+        problem.write(draft, file_format)
+    count = len(problem.variables)
+    show(as_json, {"file": str(out), "variables": count}, f"{out}: {count:,} variables")
+
+
+def bound(
+    instance: options.InstanceArgument,
+    seconds: Annotated[float, typer.Option(help="Time, without compiling.")] = 30,
+    settings: options.SetOption = None,
+    seed: options.SeedOption = 0,
+    out: Annotated[Path | None, typer.Option(help="Write the result.")] = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Prove a lower bound on the delay, beside a good schedule. Ctrl-C keeps the best so far."""
+    problem = utlsp.load(instance)
+    if out:
+        check_writable(out, instance)
+    parameters = options.parse_settings(settings)
+    result = solve_watched(problem, "bound", seconds=seconds, seed=seed, parameters=parameters)
+    finish(result, out, as_json)

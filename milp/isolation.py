@@ -1,0 +1,84 @@
+"""Runs a solver in a process group of its own, so that a deadline can always end it."""
+
+import math
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any
+
+from utlsp.errors import InputError
+from utlsp.run import Run
+
+_POLL_SECONDS = 0.02
+# After being interrupted, a solver has this long to hand over its best solution.
+_GRACE_SECONDS = 0.75
+
+
+def run_isolated(run: Run, solver: Callable[..., None], *arguments: Any) -> None:
+    """Calls `solver(channel, network, *arguments)` in a child, and passes its finds to `run`."""
+    ours, theirs = Pipe()
+    with tempfile.TemporaryDirectory(prefix="utlsp-solver-") as folder, ours:
+        with theirs:
+            child = subprocess.Popen(
+                [sys.executable, "-P", "-m", "milp.channel", str(theirs.fileno()), folder],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        try:
+            with run.off_the_clock("startup"):
+                ours.send((solver, run.network, arguments))
+                ours.recv()
+            ours.send(run.seconds_left)
+            _listen(run, ours, child.pid)
+        finally:
+            _signal_group(child.pid, signal.SIGKILL)
+            child.wait()
+
+
+def _listen(run: Run, connection: Connection, group: int) -> None:
+    give_up_at, solving = math.inf, False
+    while time.monotonic() < give_up_at:
+        if give_up_at == math.inf and run.finished():
+            if not solving:
+                return
+            _signal_group(group, signal.SIGINT)
+            give_up_at = time.monotonic() + _GRACE_SECONDS
+        if not connection.poll(_POLL_SECONDS):
+            continue
+        try:
+            kind, content = connection.recv()
+        except (EOFError, ConnectionError):
+            run.details["solver_error"] = "the solver's process died; it may be out of memory"
+            return
+        match kind:
+            case "solving":
+                solving = True
+            case "schedule":
+                run.offer(content)
+            case "bound":
+                run.offer_bound(content)
+            case "failed":
+                run.details["solver_error"] = content
+            case "refused":
+                raise InputError(content)
+            case "done":
+                return
+        delay, bound = run.best_cost, run.bound_cost
+        if delay is not None and bound is not None and bound > delay:
+            run.withdraw_bounds()
+            run.details["solver_error"] = "its bound passed a real schedule: numerical trouble"
+            return
+
+
+def _signal_group(group: int, number: int) -> None:
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(group, number)

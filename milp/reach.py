@@ -1,0 +1,139 @@
+"""The volumes and flows that some schedule might reach. Nothing outside them is possible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from utlsp.model.decimals import ONE
+from utlsp.model.network import NONE, UNLIMITED, Array, Network
+from utlsp.model.simulator import link_totals
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    network: Network
+    least: Array  # [interval, link] volume, with a last row for the window's end
+    most: Array
+
+    def room(self, interval: int) -> tuple[Array, Array]:
+        """[stream] the least and the most room on the link that it enters."""
+        capacity, target = self.network.target_capacity, self.network.target
+        return (
+            np.maximum(0, capacity - self.most[interval, target]),
+            np.maximum(0, capacity - self.least[interval, target]),
+        )
+
+    def terms(self, interval: int) -> tuple[Array, Array]:
+        """[term, stream, age] the least and the most of (5)'s demand, supply and flow limit."""
+        network = self.network
+        unlimited = (network.target_capacity == UNLIMITED)[:, None]
+
+        def of(volumes: Array, room: Array) -> Array:
+            demand = network.ratio[interval] * volumes[network.source] // ONE
+            supply = np.where(unlimited, UNLIMITED, network.speeds * room[:, None] // ONE)
+            return np.array(np.broadcast_arrays(demand[:, None], supply, network.max_flow))
+
+        least_room, most_room = self.room(interval)
+        return of(self.least[interval], least_room), of(self.most[interval], most_room)
+
+    def flows(self, interval: int) -> tuple[Array, Array]:
+        """[stream, age] the least and the most flow."""
+        least, most = self.terms(interval)
+        return least.min(axis=0), most.min(axis=0)
+
+
+def possible_ages(network: Network, interval: int) -> Array:
+    """[stream, age] False where no schedule gives the stream that green age."""
+    ages = np.arange(network.full_age + 1)
+    unbroken = np.minimum(network.initial_age + interval + 1, network.full_age)[:, None]
+    after_a_red = (network.signal != NONE)[:, None] & (ages <= interval)
+    return (ages == unbroken) | after_a_red
+
+
+def loose_reach(network: Network) -> Reach:
+    """What a textbook big-M model uses: a link holds at most all that could have entered it."""
+    most = [network.vehicles]
+    for interval in range(network.horizon):
+        admitted = network.speeds[:, -1] * network.target_capacity // ONE
+        admitted = np.where(network.target_capacity == UNLIMITED, UNLIMITED, admitted)
+        offered = network.ratio[interval] * most[-1][network.source] // ONE
+        inflow = np.minimum(np.minimum(offered, admitted), network.max_flow.max(axis=1))
+        filled = most[-1] + link_totals(network, network.target, inflow)
+        most.append(np.minimum(filled, _traffic(network)) + network.arrivals[interval])
+    least = np.zeros_like(most)
+    least[0] = network.vehicles
+    return Reach(network, least, np.array(most))
+
+
+def tight_reach(network: Network) -> Reach:
+    """Interval arithmetic that knows that a signal shows one stage at a time."""
+    least = np.tile(network.vehicles, (network.horizon + 1, 1))
+    reach = Reach(network, least, least.copy())
+    into, out_of = _Totals(network, network.target), _Totals(network, network.source)
+    for interval in range(network.horizon):
+        low, high = reach.least[interval], reach.most[interval]
+        green = possible_ages(network, interval)[:, 1:]
+        least_flow, most_flow = reach.flows(interval)
+        least_flow = np.where(green, least_flow[:, 1:], UNLIMITED).min(axis=1)
+        most_flow = np.where(green, most_flow[:, 1:], 0).max(axis=1)
+        ratio = network.ratio[interval]
+
+        # Flows grow with the volume, so a full link is not left with `high` less its least flow.
+        stays_least = -(-low * (ONE - out_of.most(ratio, interval)) // ONE)
+        stays_least = np.maximum(stays_least, low - out_of.most(most_flow, interval))
+        stays_most = high - out_of.least(least_flow, interval)
+        stays_most = np.minimum(stays_most, _stays_at_most(reach, interval, out_of))
+
+        filled = stays_most + into.most(most_flow, interval)
+        # Streams fill at most a share of the room. That is highest at one end of the range.
+        share = into.most(network.speeds[:, -1], interval)
+        capacity = np.minimum(network.capacity, _traffic(network))
+        topped_up = np.maximum(
+            *(v + np.floor(share / ONE * np.maximum(0, capacity - v) + 0.01) for v in (low, high))
+        )
+        filled = np.where(network.capacity == capacity, np.minimum(filled, topped_up), filled)
+
+        arrivals = network.arrivals[interval]
+        reach.least[interval + 1] = stays_least + into.least(least_flow, interval) + arrivals
+        reach.most[interval + 1] = np.minimum(filled + arrivals, _traffic(network))
+    return reach
+
+
+def _stays_at_most(reach: Reach, interval: int, out_of: "_Totals") -> Array:
+    """For a link with one stream, always green, what stays never falls as the volume rises."""
+    network = reach.network
+    high = reach.most[interval]
+    least_terms, most_terms = reach.terms(interval)
+    at_high = np.minimum(most_terms[0], least_terms[1:].min(axis=0))[:, -1]
+    alone = np.bincount(network.source, minlength=len(high))[network.source] == 1
+    return high - out_of.least(np.where(alone & (network.signal == NONE), at_high, 0), interval)
+
+
+def _traffic(network: Network) -> int:
+    return int(network.vehicles.sum() + network.arrivals.sum())
+
+
+class _Totals:
+    """Per link, the extremes of a sum over its green streams, as each signal picks a stage."""
+
+    def __init__(self, network: Network, links: Array) -> None:
+        self.network = network
+        width = len(network.stage_count) + 1
+        pairs, self.pair = np.unique(links * width + network.signal + 1, return_inverse=True)
+        self.link, self.signal = pairs // width, pairs % width - 1
+        self.stages = np.arange(network.stage_count.max(initial=1))
+        bits = np.where(network.signal == NONE, 1, network.stage_bits)
+        self.green = bits[:, None] >> self.stages & 1
+
+    def least(self, values: Array, interval: int) -> Array:
+        return -self.most(-values, interval)
+
+    def most(self, values: Array, interval: int) -> Array:
+        network = self.network
+        by_stage = np.zeros((len(self.link), len(self.stages)), np.int64)
+        np.add.at(by_stage, self.pair, values[:, None] * self.green)
+        allowed = self.stages < np.append(network.stage_count, 1)[self.signal, None]
+        free = np.append(network.committed <= interval, True)[self.signal, None]
+        allowed &= free | (self.stages == np.append(network.last_stage, 0)[self.signal, None])
+        best = np.where(allowed, by_stage, np.iinfo(np.int64).min).max(axis=1)
+        return link_totals(network, self.link, best)

@@ -1,0 +1,3 @@
+from utlsp.cli.main import main
+
+main()

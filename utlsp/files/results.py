@@ -1,0 +1,32 @@
+"""Result files, as `utlsp solve --out` writes them."""
+
+import json
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from utlsp.errors import InputError, explain
+from utlsp.files.atomic import write_text
+from utlsp.files.text import read_json
+from utlsp.result import Improvement, Result
+
+
+class _Curve(BaseModel):
+    method: str = "schedule"
+    seconds: float = 0
+    history: list[Improvement] = []
+
+
+def save_result(result: Result, path: Path) -> None:
+    write_text(path, json.dumps(result.to_dict(), ensure_ascii=False) + "\n")
+
+
+def load_history(path: Path) -> tuple[str, list[Improvement]]:
+    """A result's method and its history, drawn out to the run's end. A bare schedule has none."""
+    content = read_json(path)
+    try:
+        curve = _Curve.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, content)}") from None
+    end = [point._replace(seconds=curve.seconds) for point in curve.history[-1:]]
+    return curve.method, curve.history + end

@@ -1,0 +1,56 @@
+"""`max-pressure`: in each interval, every signal shows its stage of highest pressure."""
+
+import numpy as np
+
+from utlsp.method import Method, Parameters
+from utlsp.model.decimals import ONE
+from utlsp.model.network import NONE, UNLIMITED, Array, Network
+from utlsp.model.simulator import green_ages, link_totals, next_volumes, stream_flows
+from utlsp.run import Run
+
+
+class MaxPressureParameters(Parameters):
+    """Varaiya's back-pressure rule, run against the simulator."""
+
+
+def search(run: Run, parameters: MaxPressureParameters) -> None:
+    run.offer(max_pressure(run.network))
+
+
+def max_pressure(network: Network) -> Array:
+    stages = np.zeros(network.shape, np.int8)
+    volumes, ages = network.vehicles, network.initial_age
+    shown, owed = network.last_stage, network.committed
+    for interval in range(network.horizon):
+        pressures = _stage_pressures(network, interval, volumes, ages)
+        current = np.take_along_axis(pressures, shown[:, None], axis=1)[:, 0]
+        stays = (shown != NONE) & ((owed > 0) | (current >= pressures.max(axis=1)))
+        owed = np.where(stays, owed, network.min_green) - 1
+        shown = stages[:, interval] = np.where(stays, shown, pressures.argmax(axis=1))
+        ages = green_ages(network, ages, shown)
+        flows = stream_flows(network, interval, volumes, ages)
+        volumes = next_volumes(network, interval, volumes, flows)
+    return stages
+
+
+def _stage_pressures(network: Network, interval: int, volumes: Array, ages: Array) -> Array:
+    """[intersection, stage] Σ service rate × (queue − the queues downstream, by turning ratio)."""
+    ratio = network.ratio[interval] / ONE
+    queue = ratio * volumes[network.source]
+    controlled = network.signal != NONE
+    ahead = link_totals(network, network.source, ratio * queue * controlled)
+    weight = queue - np.append(ahead, 0)[network.target]
+    # The model has no fixed saturation flow. What a stream would discharge now stands for it,
+    # which makes a far stronger baseline than a constant rate.
+    service = stream_flows(network, interval, volumes, np.minimum(ages + 1, network.full_age))
+    pressure, bits = (service * np.maximum(weight, 0))[controlled], network.stage_bits[controlled]
+    table = np.column_stack(
+        [
+            np.bincount(network.signal[controlled], pressure * (bits >> s & 1), network.shape[0])
+            for s in range(network.stage_count.max())
+        ]
+    )
+    return np.where(np.arange(table.shape[1]) < network.stage_count[:, None], table, -np.inf)
+
+
+METHOD = Method(search, MaxPressureParameters, deterministic=True)

@@ -1,0 +1,78 @@
+"""Whole figures, and saving them. Nothing here uses pyplot, so nothing needs a screen."""
+
+import io
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from utlsp.errors import InputError
+from utlsp.files.atomic import replacing
+from utlsp.model.instance import Instance
+from utlsp.model.simulator import Trajectory
+from utlsp.plots.convergence import Curves, plot_convergence
+from utlsp.plots.network import plot_interval, signal_legend
+from utlsp.plots.street_map import street_map
+from utlsp.plots.timing import MOST_LABELLED_ROWS, plot_timing
+
+_MOST_PANELS = 24
+_PANEL_INCHES = 4.2
+_FORMATS = ("png", "svg", "pdf")
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title[:150], parse_math=False)
+    return figure
+
+
+def network_figure(instance: Instance, trajectory: Trajectory) -> Figure:
+    """A panel for each interval, or for 24 spread evenly over a longer window."""
+    intervals = range(0, instance.horizon, math.ceil(instance.horizon / _MOST_PANELS))
+    columns = min(len(intervals), 3 if len(intervals) <= 9 else 4)
+    rows = math.ceil(len(intervals) / columns)
+    streets = street_map(instance)
+    width, height = np.ptp(np.concatenate(streets.links), axis=0) + streets.spacing / 2
+    panel_height = _PANEL_INCHES * float(np.clip(height / width, 0.4, 1.3))
+    title = f"{instance.name}: delay {trajectory.delay:,.2f} vehicle-seconds"
+    figure = new_figure(title, columns * _PANEL_INCHES + 1, rows * panel_height + 1)
+    for panel, interval in enumerate(intervals, start=1):
+        axes = figure.add_subplot(rows, columns, panel)
+        links = plot_interval(axes, instance, trajectory, interval, streets)
+    figure.colorbar(links, ax=figure.axes, label="vehicles on the link", shrink=0.5, aspect=30)
+    figure.legend(handles=signal_legend(), loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def timing_figure(instance: Instance, trajectory: Trajectory) -> Figure:
+    rows = len(instance.intersections)
+    height = 1.5 + 0.22 * rows if rows <= MOST_LABELLED_ROWS else 10
+    figure = new_figure(f"{instance.name}: stages", 9, height)
+    plot_timing(figure.add_subplot(), instance, trajectory.stages)
+    return figure
+
+
+def convergence_figure(title: str, curves: Curves) -> Figure:
+    figure = new_figure(title, 9, 4.5)
+    plot_convergence(figure.add_subplot(), curves)
+    return figure
+
+
+def render(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which says as much.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure.savefig(buffer, format=file_format, dpi=120)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    file_format = path.suffix.lower().removeprefix(".")
+    if file_format not in _FORMATS:
+        raise InputError(f"{path}: a picture's file name must end in .png, .svg or .pdf")
+    content = render(figure, file_format)
+    with replacing(path) as draft:
+        draft.write_bytes(content)

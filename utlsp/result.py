@@ -1,0 +1,74 @@
+"""What every method returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from utlsp.model.network import Array
+from utlsp.model.schedule import Schedule
+
+Status = Literal["optimal", "feasible", "no-solution"]
+State = dict[str, Array]
+
+
+class Improvement(NamedTuple):
+    """The best delay and the best lower bound, at a moment when one of them improved."""
+
+    seconds: float
+    evaluations: int
+    delay: float | None
+    bound: float | None
+
+
+class Migration(NamedTuple):
+    """A schedule, or a region of one, sent between islands."""
+
+    epoch: int
+    source: int
+    destination: int
+    delay: float
+    accepted: bool
+
+
+def certified_gap(delay: float | None, bound: float | None) -> float | None:
+    """100·(delay − bound)/|delay|: the most that any schedule could save, in percent."""
+    if delay is None or bound is None:
+        return None
+    if delay == bound:
+        return 0.0
+    return 100 * (delay - bound) / abs(delay) if delay else None
+
+
+@dataclass(frozen=True)
+class Result:
+    instance: str
+    instance_hash: str
+    method: str
+    parameters: dict[str, Any]
+    seed: int
+    status: Status
+    delay: float | None  # vehicle-seconds, by the plain simulator
+    bound: float | None  # no schedule has a lower delay
+    evaluations: int
+    seconds: float
+    compile_seconds: float
+    startup_seconds: float
+    interrupted: bool
+    details: dict[str, Any]
+    schedule: Schedule | None = field(repr=False)
+    history: tuple[Improvement, ...] = field(repr=False)
+    migrations: tuple[Migration, ...] = field(repr=False)
+    state: State | None = field(repr=False, compare=False)  # for `solve(resume=...)`
+
+    @property
+    def gap(self) -> float | None:
+        return certified_gap(self.delay, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a result file, which is also a schedule file."""
+        content = {name: value for name, value in vars(self).items() if name != "state"}
+        return {
+            "format": "utlsp-result/1",
+            **content,
+            "history": [point._asdict() for point in self.history],
+            "migrations": [migration._asdict() for migration in self.migrations],
+        }

@@ -1,0 +1,176 @@
+"""One run of a method: its problem, its clock, and the best that it has found."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from utlsp.model.instance import Instance
+from utlsp.model.network import Array, Network
+from utlsp.model.schedule import check_stages
+from utlsp.model.simulator import simulate
+from utlsp.result import Improvement, Migration, State
+from utlsp.stop import MOST_EVALUATIONS, Stop
+
+if TYPE_CHECKING:
+    from utlsp.kernels.batch import Batch
+
+
+@dataclass(eq=False)
+class Run:
+    """A method reads its task from here, reports to it, and returns once `finished()`."""
+
+    instance: Instance
+    stop: Stop
+    seed: int = 0
+    start: Array | None = None
+    state: State | None = None  # to resume from; a resumable method leaves its own here
+    address: str | None = None
+    cancel: threading.Event = field(default_factory=threading.Event)
+    observer: Callable[["Run"], None] | None = None
+
+    evaluations: int = field(default=0, init=False)
+    best: Array | None = field(default=None, init=False)
+    best_cost: int | None = field(default=None, init=False)
+    bound_cost: int | None = field(default=None, init=False)
+    history: list[Improvement] = field(default_factory=list, init=False)
+    migrations: list[Migration] = field(default_factory=list, init=False)
+    details: dict[str, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.overheads = {"compile": 0.0, "startup": 0.0}
+        self._improved_at = 0
+        self._began = time.perf_counter()
+        self._paused_at: float | None = None
+
+    @property
+    def network(self) -> Network:
+        return self.instance.network
+
+    @property
+    def seconds(self) -> float:
+        now = self._paused_at or time.perf_counter()
+        return now - self._began - sum(self.overheads.values())
+
+    @property
+    def seconds_left(self) -> float | None:
+        return None if self.stop.seconds is None else max(0.0, self.stop.seconds - self.seconds)
+
+    @property
+    def evaluations_left(self) -> int:
+        return (self.stop.evaluations or MOST_EVALUATIONS) - self.evaluations
+
+    @property
+    def delay(self) -> float | None:
+        return None if self.best_cost is None else self.network.delay(self.best_cost)
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.bound_cost is None else self.network.delay(self.bound_cost)
+
+    @property
+    def proven(self) -> bool:
+        """Whether the bound has met the best schedule."""
+        return self.best_cost is not None and self.bound_cost == self.best_cost
+
+    def finished(self) -> bool:
+        if self.observer:
+            self.observer(self)
+        fruitless = self.evaluations - self._improved_at
+        return (
+            self.cancel.is_set()
+            or self.proven
+            or self.stop.met(self.seconds, self.evaluations, fruitless, self.delay)
+        )
+
+    @contextmanager
+    def off_the_clock(self, reason: Literal["compile", "startup"]) -> Iterator[None]:
+        """Time that is reported apart and does not count against the budget."""
+        self._paused_at = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.overheads[reason] += time.perf_counter() - self._paused_at
+            self._paused_at = None
+
+    @contextmanager
+    def part(self, share: float) -> Iterator[None]:
+        """Lends the first share of the time budget to another method's search."""
+        whole = self.stop
+        self.stop = whole.model_copy(update={"seconds": share * (whole.seconds or 0)})
+        try:
+            yield
+        finally:
+            self.stop, self.state = whole, None
+
+    def offer(self, stages: Array, cost: int | None = None) -> None:
+        """Keeps a schedule if it is the best so far. Without a cost, it is checked and scored."""
+        if cost is None:
+            check_stages(self.instance, stages)
+            cost = simulate(self.network, stages).cost
+            self.evaluations += 1
+        if self.best_cost is None or cost < self.best_cost:
+            self.best, self.best_cost = stages.astype(np.int8), int(cost)
+            self._improved_at = self.evaluations
+            self._record()
+
+    def offer_bound(self, cost: int) -> None:
+        """Keeps a lower bound, in ticks, if it is the highest so far."""
+        if self.bound_cost is None or cost > self.bound_cost:
+            self.bound_cost = int(cost)
+            self._record()
+
+    def withdraw_bounds(self) -> None:
+        """For a solver that has been caught out: none of its bounds can be trusted."""
+        self.bound_cost = None
+        self.history[:] = [p._replace(bound=None) for p in self.history if p.delay is not None]
+
+    def score(self, schedules: Array) -> Array:
+        """The delays of a batch of stage numbers, [schedule, intersection, interval].
+
+        Runs on the vector kernel, counts the evaluations and keeps the best. Schedules past the
+        evaluation budget are not scored: their delay is infinite.
+        """
+        from utlsp.kernels.batch import score
+
+        check_stages(self.instance, schedules)
+        allowed = np.array(schedules[: self.evaluations_left], dtype=np.int8, order="C")
+        costs = np.zeros(len(allowed), np.int64)
+        score(self._batch, allowed, np.arange(len(allowed)), costs)
+        self.evaluations += len(allowed)
+        if len(allowed):
+            self.offer(allowed[costs.argmin()], costs.min())
+        tick = self.network.tick
+        delays = costs * float(tick.numerator) / tick.denominator
+        return np.append(delays, np.full(len(schedules) - len(allowed), np.inf))
+
+    def repair(self, schedules: Array) -> Array:
+        """A copy of a batch in which each stage is held for its minimum green."""
+        from utlsp.kernels.signals import repair, signal_rules
+
+        repaired = np.array(schedules, dtype=np.int8, order="C")
+        if repaired.shape[1:] != self.network.shape:
+            raise ValueError(f"expected a batch of shape (n, *{self.network.shape})")
+        with self.off_the_clock("compile"):
+            repair(signal_rules(self.network), repaired[:0])
+        repair(signal_rules(self.network), repaired)
+        return repaired
+
+    @cached_property
+    def _batch(self) -> "Batch":
+        from utlsp.kernels.batch import new_batch, score
+        from utlsp.kernels.layout import lay_out
+
+        batch = new_batch(lay_out(self.network))
+        with self.off_the_clock("compile"):
+            nothing = np.zeros(0, np.int64)
+            score(batch, np.zeros((0, *self.network.shape), np.int8), nothing, nothing)
+        return batch
+
+    def _record(self) -> None:
+        self.history.append(Improvement(self.seconds, self.evaluations, self.delay, self.bound))

@@ -1,0 +1,129 @@
+"""`solve` and `evaluate`."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from utlsp.errors import InputError, explain
+from utlsp.method import DEFAULT_METHOD, Method, check_parameters, find_method
+from utlsp.model.instance import Instance
+from utlsp.model.schedule import check_stages, to_schedule, to_stages
+from utlsp.model.simulator import Trajectory, simulate
+from utlsp.result import Result, State, Status
+from utlsp.run import Run
+from utlsp.stop import Seed, Stop
+
+
+class _Seeded(BaseModel):
+    seed: Seed
+
+
+def evaluate(instance: Instance, schedule: Mapping[Any, Sequence[Any]]) -> Trajectory:
+    """Simulates a schedule: a list of stage ids for each intersection id."""
+    return simulate(instance.network, to_stages(instance, schedule))
+
+
+def solve(
+    instance: Instance,
+    method: str = DEFAULT_METHOD,
+    *,
+    seed: int = 0,
+    seconds: float | None = None,
+    evaluations: int | None = None,
+    stagnation: int | None = None,
+    target: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    start: Mapping[Any, Sequence[Any]] | None = None,
+    resume: State | None = None,
+    address: str | None = None,
+    cancel: threading.Event | None = None,
+    observer: Callable[[Run], None] | None = None,
+) -> Result:
+    """Runs a method until the first stop rule is met, or for 5 s if none is given.
+
+    `start` is a schedule to improve, and `resume` the `state` of an earlier result. `address`
+    names a Ray cluster for the methods that use one. Setting `cancel` ends the run with the best
+    so far. `observer` is called with the run many times a second.
+    """
+    chosen = find_method(method)
+    checked = check_parameters(method, parameters or {})
+    rules = {
+        "seconds": seconds,
+        "evaluations": evaluations,
+        "stagnation": stagnation,
+        "target": target,
+    }
+    stop = check_stop(method, chosen, rules)
+    if resume is not None and chosen.colony is None:
+        raise InputError(f"method {method} cannot resume from a saved state")
+    run = Run(
+        instance,
+        stop,
+        seed=check_seed(seed),
+        start=None if start is None else to_stages(instance, start),
+        state=resume,
+        address=address,
+        cancel=cancel or threading.Event(),
+        observer=observer,
+    )
+    if (instance.network.stage_count == 1).all():
+        run.offer(np.zeros(instance.network.shape, np.int8))  # The only schedule there is.
+        run.offer_bound(run.best_cost or 0)
+    else:
+        chosen.search(run, checked)
+    return _result(run, method, checked.model_dump(mode="json"))
+
+
+def check_stop(name: str, method: Method, rules: Mapping[str, Any]) -> Stop:
+    try:
+        stop = Stop.model_validate(rules).or_default()
+    except ValidationError as error:
+        raise InputError(explain(error, rules)) from None
+    if method.needs_seconds and stop.seconds is None:
+        raise InputError(f"method {name} counts no evaluations: give it a budget in seconds")
+    return stop
+
+
+def check_seed(seed: int) -> int:
+    try:
+        return _Seeded(seed=seed).seed
+    except ValidationError as error:
+        raise InputError(explain(error, {})) from None
+
+
+def _result(run: Run, method: str, parameters: dict[str, Any]) -> Result:
+    """Whatever a method claims, its schedule is checked and scored again by the plain simulator."""
+    seconds = run.seconds
+    status: Status = "no-solution"
+    if run.best is not None:
+        check_stages(run.instance, run.best)
+        cost = simulate(run.network, run.best).cost
+        if cost != run.best_cost or (run.bound_cost is not None and run.bound_cost > cost):
+            raise RuntimeError(
+                f"{method} claims delay {run.delay} and bound {run.bound}, but its schedule "
+                f"scores {run.network.delay(cost)}"
+            )
+        status = "optimal" if run.proven else "feasible"
+    return Result(
+        instance=run.instance.name,
+        instance_hash=run.instance.hash,
+        method=method,
+        parameters=parameters,
+        seed=run.seed,
+        status=status,
+        delay=run.delay,
+        bound=run.bound,
+        evaluations=run.evaluations,
+        seconds=seconds,
+        compile_seconds=run.overheads["compile"],
+        startup_seconds=run.overheads["startup"],
+        interrupted=run.cancel.is_set(),
+        details=run.details,
+        schedule=None if run.best is None else to_schedule(run.instance, run.best),
+        history=tuple(run.history),
+        migrations=tuple(run.migrations),
+        state=run.state,
+    )

@@ -1,0 +1,71 @@
+"""A run, as rows for each of the store's tables."""
+
+import json
+import platform
+import uuid
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from utlsp.result import Result, certified_gap
+from utlsp.stop import Stop
+from utlsp.store.schemas import VERSION
+
+Rows = dict[str, list[dict[str, Any]]]
+
+
+def rows_of(
+    result: Result,
+    stop: Stop,
+    *,
+    label: str | None = None,
+    replication: int = 0,
+    run_id: str | None = None,
+    best_bound: float | None = None,
+) -> Rows:
+    """`label` names a variant of the method; `best_bound` is the best from any source."""
+    key = {
+        "run_id": run_id or uuid.uuid4().hex,
+        "instance": result.instance,
+        "method": label or result.method,
+        "replication": replication,
+    }
+    best_bound = result.bound if best_bound is None else best_bound
+    run = {
+        **vars(result),
+        **key,
+        "algorithm": result.method,
+        "best_bound": best_bound,
+        "gap": certified_gap(result.delay, best_bound),
+        "schedule": None if result.schedule is None else as_json(result.schedule),
+        "parameters": as_json(result.parameters),
+        "details": as_json(result.details),
+        **provenance(stop),
+    }
+    for unstored in ("history", "migrations", "state"):
+        del run[unstored]
+    return {
+        "improvements": [{**key, **point._asdict()} for point in result.history],
+        "migrations": [{**key, **migration._asdict()} for migration in result.migrations],
+        "runs": [run],
+    }
+
+
+def provenance(stop: Stop) -> dict[str, Any]:
+    return {
+        "stop": as_json(stop.model_dump(exclude_none=True)),
+        "versions": _versions(),
+        "finished_at": datetime.now(UTC),
+        "schema_version": VERSION,
+    }
+
+
+def as_json(content: Any) -> str:
+    return json.dumps(content, separators=(",", ":"), ensure_ascii=False)
+
+
+@cache
+def _versions() -> str:
+    packages = {name: version(name) for name in ("utlsp", "numpy", "numba", "pulp", "ray")}
+    return as_json({**packages, "python": platform.python_version()})
