@@ -33,8 +33,9 @@ os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
 import ray  # noqa: E402
 from ray._private import ray_constants  # noqa: E402
 from ray.job_config import JobConfig  # noqa: E402
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy  # noqa: E402
 
-__all__ = ["connect", "node_cores", "ray"]
+LOST_ACTOR = (ray.exceptions.ActorDiedError, ray.exceptions.ActorUnavailableError)
 
 _CONNECT_SECONDS = 5
 # Ray puts sockets some 70 characters below its folder, and a socket's path may have about 100.
@@ -65,6 +66,19 @@ def node_cores() -> list[int]:
     """The cores of each live machine that has any."""
     cores = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]
     return [count for count in cores if count]
+
+
+def inside_worker() -> bool:
+    return ray.get_runtime_context().worker.mode == ray.WORKER_MODE
+
+
+def usable_cores() -> int:
+    """In a worker, those reserved for it; else all of the cluster's."""
+    return available_cores() if inside_worker() else max(1, sum(node_cores()))
+
+
+def on_this_machine() -> Any:
+    return NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
 
 
 def _start_private() -> None:

@@ -1,5 +1,6 @@
 """The child's side of `isolation`: a solver's clock, and its line to the run."""
 
+import importlib
 import math
 import os
 import shutil
@@ -59,7 +60,9 @@ def _end_with_parent(connection: Connection, folder: str) -> None:
 
 def _serve(connection: Connection, folder: str) -> None:
     os.chdir(folder)
-    solver, network, arguments = connection.recv()
+    solver, network, arguments, imports = connection.recv()
+    for module in imports:
+        importlib.import_module(module)
     connection.send("ready")
     channel = Channel(connection, connection.recv())
     signal.signal(signal.SIGINT, lambda *_: channel.interrupted.set())

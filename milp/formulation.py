@@ -43,12 +43,16 @@ class Model:
         return weights.argmax(axis=2)
 
 
-def formulate(network: Network, strengthened: bool = True, unit: float = 1) -> Model:
-    """The objective is the cost in ticks, times `unit`."""
+def check_size(network: Network) -> None:
     if network.ratio.size > MOST_FLOWS:
         raise InputError(
-            f"streams × horizon is {network.ratio.size:,}, over the MILP's limit of {MOST_FLOWS:,}"
+            f"streams × horizon is {network.ratio.size:,}, over the solvers' limit of {MOST_FLOWS:,}"
         )
+
+
+def formulate(network: Network, strengthened: bool = True, unit: float = 1) -> Model:
+    """The objective is the cost in ticks, times `unit`."""
+    check_size(network)
     reach = tight_reach(network) if strengthened else loose_reach(network)
     model = Model(network, reach, strengthened)
     one_stage_at_a_time(model)

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -21,8 +21,13 @@ _POLL_SECONDS = 0.02
 _GRACE_SECONDS = 0.75
 
 
-def run_isolated(run: Run, solver: Callable[..., None], *arguments: Any) -> None:
-    """Calls `solver(channel, network, *arguments)` in a child, and passes its finds to `run`."""
+def run_isolated(
+    run: Run, solver: Callable[..., None], *arguments: Any, imports: Sequence[str] = ()
+) -> None:
+    """Calls `solver(channel, network, *arguments)` in a child, and passes its finds to `run`.
+
+    The child loads `imports` before the clock starts.
+    """
     ours, theirs = Pipe()
     with tempfile.TemporaryDirectory(prefix="utlsp-solver-") as folder, ours:
         with theirs:
@@ -35,7 +40,7 @@ def run_isolated(run: Run, solver: Callable[..., None], *arguments: Any) -> None
             )
         try:
             with run.off_the_clock("startup"):
-                ours.send((solver, run.network, arguments))
+                ours.send((solver, run.network, arguments, imports))
                 ours.recv()
             ours.send(run.seconds_left)
             _listen(run, ours, child.pid)

@@ -69,7 +69,7 @@ def tight_reach(network: Network) -> Reach:
     """Interval arithmetic that knows that a signal shows one stage at a time."""
     least = np.tile(network.vehicles, (network.horizon + 1, 1))
     reach = Reach(network, least, least.copy())
-    into, out_of = _Totals(network, network.target), _Totals(network, network.source)
+    into, out_of = LinkTotals(network, network.target), LinkTotals(network, network.source)
     for interval in range(network.horizon):
         low, high = reach.least[interval], reach.most[interval]
         green = possible_ages(network, interval)[:, 1:]
@@ -99,7 +99,7 @@ def tight_reach(network: Network) -> Reach:
     return reach
 
 
-def _stays_at_most(reach: Reach, interval: int, out_of: "_Totals") -> Array:
+def _stays_at_most(reach: Reach, interval: int, out_of: "LinkTotals") -> Array:
     """For a link with one stream, always green, what stays never falls as the volume rises."""
     network = reach.network
     high = reach.most[interval]
@@ -113,7 +113,7 @@ def _traffic(network: Network) -> int:
     return int(network.vehicles.sum() + network.arrivals.sum())
 
 
-class _Totals:
+class LinkTotals:
     """Per link, the extremes of a sum over its green streams, as each signal picks a stage."""
 
     def __init__(self, network: Network, links: Array) -> None:

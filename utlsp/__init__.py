@@ -9,7 +9,7 @@ from utlsp.model.parts import Intersection, Link, Stage, Stream
 from utlsp.model.simulator import Trajectory
 from utlsp.result import Result
 from utlsp.run import Run
-from utlsp.solving import evaluate, solve
+from utlsp.solving import bound, evaluate, solve
 
 __version__ = "0.1.0"
 
@@ -25,6 +25,7 @@ __all__ = [
     "Stage",
     "Stream",
     "Trajectory",
+    "bound",
     "builtin_names",
     "evaluate",
     "generate",

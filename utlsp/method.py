@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from utlsp.methods.colony import Colony
 
 DEFAULT_METHOD = "iabc-plus"
+COMPARED_METHODS = (
+    "max-pressure", "fixed-time", "iabc", "iabc-plus", "islands", "milp", "bound",
+)
 _GROUP = "utlsp.methods"
 
 

@@ -1,5 +1,6 @@
 """What every method returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -27,6 +28,11 @@ class Migration(NamedTuple):
     destination: int
     delay: float
     accepted: bool
+
+
+def until(history: Sequence[Improvement], seconds: float) -> list[Improvement]:
+    """A history drawn out to the run's end."""
+    return [*history, *(point._replace(seconds=seconds) for point in history[-1:])]
 
 
 def certified_gap(delay: float | None, bound: float | None) -> float | None:

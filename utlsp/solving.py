@@ -1,4 +1,4 @@
-"""`solve` and `evaluate`."""
+"""`solve`, `evaluate` and `bound`."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -75,6 +75,11 @@ def solve(
     else:
         chosen.search(run, checked)
     return _result(run, method, checked.model_dump(mode="json"))
+
+
+def bound(instance: Instance, seconds: float = 30, *, seed: int = 0) -> Result:
+    """A proven lower bound on the delay, as `Result.bound`, beside a good schedule."""
+    return solve(instance, "bound", seconds=seconds, seed=seed)
 
 
 def check_stop(name: str, method: Method, rules: Mapping[str, Any]) -> Stop:

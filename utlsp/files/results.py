@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from utlsp.errors import InputError, explain
 from utlsp.files.atomic import write_text
 from utlsp.files.text import read_json
-from utlsp.result import Improvement, Result
+from utlsp.result import Improvement, Result, until
 
 
 class _Curve(BaseModel):
@@ -28,5 +28,4 @@ def load_history(path: Path) -> tuple[str, list[Improvement]]:
         curve = _Curve.model_validate(content)
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error, content)}") from None
-    end = [point._replace(seconds=curve.seconds) for point in curve.history[-1:]]
-    return curve.method, curve.history + end
+    return curve.method, until(curve.history, curve.seconds)

@@ -72,20 +72,18 @@ def new_cone(layout: Layout) -> Cone:
     )
 
 
-def new_trace(cone: Cone, stages: Array) -> Trace:
-    """Starts from a trajectory in which nothing moves, and changes every signal at once."""
+def new_trace(cone: Cone) -> Trace:
+    """A trajectory in which nothing moves. It becomes real once `adopt` has set every signal."""
     layout = cone.layout
     nothing = np.zeros(layout.ratio.size, layout.ratio.dtype)
     cells = records(flow=nothing, ratio=layout.ratio.ravel(), speed=nothing, limit=nothing)
-    trace = Trace(
-        stages=np.zeros(stages.shape, np.int8),
+    return Trace(
+        stages=np.zeros((len(layout.first_group) - 2, len(layout.ratio)), np.int8),
         volumes=layout.supplied[:-1].copy(),
         cells=cells.reshape(layout.ratio.shape),
         ages=np.tile(layout.groups["initial_age"], (len(layout.ratio) + 1, 1)),
         cost=np.array([layout.idle_cost]),
     )
-    adopt(cone, trace, np.array(stages, np.int8), np.arange(len(stages) + 1))
-    return trace
 
 
 @kernel

@@ -58,6 +58,18 @@ class Colony(ABC):
         return min(self.longest_step, max(_FIRST_STEP, self.evaluations // _STEP_DIVISOR))
 
 
+class RegionalColony(Colony):
+    """A colony that can share one schedule with others, each changing its own intersections."""
+
+    @abstractmethod
+    def working(self) -> Array:
+        """The schedule that it is changing, which need not be its best."""
+
+    @abstractmethod
+    def confine(self, stages: Array, sites: Array) -> None:
+        """From now on it works on `stages`, at the intersections `sites` alone."""
+
+
 def colony_method(colony: type[Colony], parameters: type[Parameters]) -> Method:
     def search(run: Run, values: Parameters) -> None:
         _drive(run, colony(run.network, values, run.seed, run.start), values)

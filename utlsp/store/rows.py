@@ -41,7 +41,7 @@ def rows_of(
         "schedule": None if result.schedule is None else as_json(result.schedule),
         "parameters": as_json(result.parameters),
         "details": as_json(result.details),
-        **provenance(stop),
+        **_provenance(stop),
     }
     for unstored in ("history", "migrations", "state"):
         del run[unstored]
@@ -52,7 +52,13 @@ def rows_of(
     }
 
 
-def provenance(stop: Stop) -> dict[str, Any]:
+def rows_of_failure(error: str, stop: Stop, parameters: dict[str, Any], **columns: Any) -> Rows:
+    """`columns` say which run it was."""
+    run = {"status": "failed", "error": error, "interrupted": False, **columns}
+    return {"runs": [{**run, "parameters": as_json(parameters), **_provenance(stop)}]}
+
+
+def _provenance(stop: Stop) -> dict[str, Any]:
     return {
         "stop": as_json(stop.model_dump(exclude_none=True)),
         "versions": _versions(),

@@ -1,0 +1,72 @@
+"""One island: an actor that hosts a sub-colony and advances it an epoch at a time."""
+
+import os
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from utlsp.methods.colony import Colony, RegionalColony
+from utlsp.model.network import Array, Network
+from utlsp.result import State
+
+
+@dataclass(frozen=True)
+class Orders:
+    """One epoch. It ends after `seconds` if they are given, else after about `evaluations`."""
+
+    evaluations: int
+    limit: int  # Evaluations never to exceed.
+    seconds: float | None
+    deadline: float | None  # Seconds never to exceed.
+    progress: tuple[float, float]  # Of the whole budget, at the epoch's start and end.
+    migrants: tuple[tuple[Array, int], ...] = ()
+    # A schedule that all islands share, and the intersections that this one may change.
+    region: tuple[Array, Array] | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    best: Array
+    best_cost: int
+    evaluations: int
+    accepted: list[bool]  # For each migrant.
+    working: Array | None
+    state: State
+
+
+class Island:
+    colony: Colony
+
+    def ready(self) -> int:
+        """Returns the process id once the actor is up."""
+        return os.getpid()
+
+    def settle(
+        self, network: Network, colony: type[Colony], parameters: Any, seed: int, start: Array | None
+    ) -> int:
+        """Returns how many evaluations take a few milliseconds."""
+        self.colony = colony(network, parameters, seed, start)
+        self.colony.compile()
+        return self.colony.longest_step
+
+    def restore(self, state: State) -> None:
+        self.colony.restore(state)
+
+    def epoch(self, orders: Orders) -> Report:
+        began, colony = time.perf_counter(), self.colony
+        first, (start, end) = colony.evaluations, orders.progress
+        accepted = [colony.receive(stages, cost) for stages, cost in orders.migrants]
+        if orders.region is not None:
+            assert isinstance(colony, RegionalColony)
+            colony.confine(*orders.region)
+        share = 0.0
+        while share < 1 and (left := orders.limit - (colony.evaluations - first)) > 0:
+            colony.advance(colony.next_step(), left, start + share * (end - start))
+            elapsed = time.perf_counter() - began
+            spent = colony.evaluations - first
+            share = elapsed / orders.seconds if orders.seconds else spent / orders.evaluations
+            if orders.deadline is not None and elapsed >= orders.deadline:
+                break
+        working = colony.working() if isinstance(colony, RegionalColony) else None
+        spent = colony.evaluations - first
+        return Report(colony.best, colony.best_cost, spent, accepted, working, colony.state())

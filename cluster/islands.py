@@ -1,0 +1,136 @@
+"""`islands`: sub-colonies on Ray actors, which exchange schedules after every epoch.
+
+Epochs end for all islands together, and are counted in evaluations unless time is the only budget.
+So a seed and an evaluation budget give one result, on any number of cores.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from itertools import count
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from cluster.exchange import Exchange, Migrate, ShareRegions
+from cluster.island import Orders
+from utlsp.errors import InputError
+from utlsp.method import DEFAULT_METHOD, Method, Parameters, check_parameters, find_method
+from utlsp.methods.colony import Colony, RegionalColony, progress_of
+from utlsp.run import Run
+
+if TYPE_CHECKING:
+    from cluster.archipelago import Archipelago
+
+_ISLANDS_WITHOUT_A_CLOCK = 4
+_EPOCH_SECONDS = 0.1
+_STEPS_PER_EPOCH = 12
+_FEWEST_EPOCHS = 10
+# With fewer intersections than this for each island, borders would be most of a region.
+_SMALLEST_REGION = 32
+
+
+class IslandsParameters(Parameters):
+    """Sub-colonies on Ray. It also takes the parameters of the colony that it hosts."""
+
+    model_config = ConfigDict(extra="allow")
+
+    colony: str = Field(default=DEFAULT_METHOD, description="iabc-plus, iabc, abc or anneal.")
+    islands: int | None = Field(
+        default=None,
+        ge=1,
+        le=1024,
+        description="By default one for each core if time is the only budget, else 4.",
+    )
+    topology: Literal["auto", "ring", "full", "none", "regions"] = Field(
+        default="auto",
+        description="ring, full, none or regions. auto: regions on large networks, else ring.",
+    )
+    epoch: int | None = Field(
+        default=None,
+        ge=1,
+        le=10**12,
+        description="Each island's evaluations between exchanges. By default about 0.1 s worth.",
+    )
+
+    def hosted(self) -> tuple[type[Colony], Parameters]:
+        colony = find_method(self.colony).colony
+        if colony is None:
+            raise InputError(f"colony: islands cannot host method {self.colony}")
+        return colony, check_parameters(self.colony, self.model_extra or {})
+
+    @model_validator(mode="after")
+    def _check_colony(self) -> Self:
+        colony, parameters = self.hosted()
+        if self.topology == "regions" and not issubclass(colony, RegionalColony):
+            raise ValueError(f"topology: colony {self.colony} cannot work on regions")
+        self.__pydantic_extra__ = parameters.model_dump()  # So that results record them all.
+        return self
+
+
+def search(run: Run, parameters: IslandsParameters) -> None:
+    colony, settings = parameters.hosted()
+    with run.off_the_clock("compile"):
+        # Here first, so that the islands find the kernels cached and need not all compile them.
+        colony(run.network, settings, 0, None).compile()
+    with run.off_the_clock("startup"):
+        from cluster.archipelago import Archipelago, Cancelled
+        from cluster.runtime import connect, usable_cores
+
+        connect(run.address)
+        by_clock = run.stop.seconds is not None and run.stop.evaluations is None
+        islands = parameters.islands or (usable_cores() if by_clock else _ISLANDS_WITHOUT_A_CLOCK)
+        islands = min(islands, run.evaluations_left)
+        archipelago = Archipelago(run, islands, colony, settings)
+    topology = parameters.topology
+    if topology == "auto":
+        large = run.network.shape[0] >= _SMALLEST_REGION * islands
+        topology = "regions" if large and issubclass(colony, RegionalColony) else "ring"
+    exchange = ShareRegions(run, islands) if topology == "regions" else Migrate(run, islands, topology)
+    run.details |= {"islands": islands, "topology": topology}
+    with closing(archipelago), suppress(Cancelled):
+        with run.off_the_clock("startup"):
+            archipelago.wait_until_up()
+        with run.off_the_clock("compile"):
+            step = archipelago.settle()
+        usual = min(_STEPS_PER_EPOCH * step, run.evaluations_left // (islands * _FEWEST_EPOCHS))
+        length = parameters.epoch or max(1, usual)
+        _evolve(run, archipelago, exchange, length, by_clock and not parameters.epoch)
+    if archipelago.revivals:
+        run.details["revived_islands"] = archipelago.revivals
+
+
+def _evolve(
+    run: Run, archipelago: "Archipelago", exchange: Exchange, length: int, by_clock: bool
+) -> None:
+    for epoch in count():
+        timings = _timings(run, len(archipelago.actors), length, by_clock)
+        orders = [Orders(**timing, **exchange.cargo(n)) for n, timing in enumerate(timings)]
+        reports = archipelago.epoch(orders)
+        run.evaluations += sum(report.evaluations for report in reports)
+        for report in reports:
+            run.offer(report.best, report.best_cost)
+        exchange.collect(epoch, reports)
+        if run.finished():
+            return
+
+
+def _timings(run: Run, islands: int, length: int, by_clock: bool) -> Iterator[dict[str, Any]]:
+    """The evaluations that are left are shared out, so that the budget is met exactly."""
+    seconds = None
+    if by_clock:
+        assert run.stop.seconds is not None and run.seconds_left is not None
+        seconds = max(1e-4, min(_EPOCH_SECONDS, run.stop.seconds / _FEWEST_EPOCHS, run.seconds_left))
+    start = progress_of(run)
+    evaluations = run.evaluations + (0 if by_clock else islands * length)
+    end = run.stop.share_used(run.seconds + (seconds or 0), evaluations) or start
+    for island in range(islands):
+        yield {
+            "evaluations": length,
+            "limit": (run.evaluations_left + islands - 1 - island) // islands,
+            "seconds": seconds,
+            "deadline": run.seconds_left,
+            "progress": (start, end),
+        }
+
+
+METHOD = Method(search, IslandsParameters, cores=lambda parameters: parameters.islands)

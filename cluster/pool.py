@@ -1,0 +1,226 @@
+"""Spreads tasks over one warm worker for each core of the cluster.
+
+Tasks start in order. One that needs several cores waits until that many workers of one machine
+are idle, runs on the first and keeps the rest idle. It holds nothing while it waits, so there is
+no deadlock; nothing overtakes it, so it is not starved.
+"""
+
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from cluster.runtime import node_cores, ray
+from cluster.worker import Outcome, Task, Worker
+from utlsp.errors import InputError
+
+_MOST_ATTEMPTS = 3
+_MOST_FAILED_STARTS = 6
+# Short tasks go in batches of about this long, with the next batch sent ahead.
+_BATCH_SECONDS = 0.25
+_SHORT_SECONDS = 1.0
+_MOST_IN_A_BATCH = 200
+_CENSUS_SECONDS = 2.0
+# A worker that is not up by then is waiting for a core that someone else holds.
+_START_SECONDS = 60.0
+_RemoteWorker: Any = ray.remote(num_cpus=1, concurrency_groups={"control": 1})(Worker)
+
+
+@dataclass(eq=False)
+class _Seat:
+    actor: Any
+    started: float = field(default_factory=time.monotonic)
+    node: str | None = None  # Known once it is up.
+    batches: dict[Any, list[Task]] = field(default_factory=dict)  # By call, oldest first.
+    lent_to: "_Seat | None" = None
+
+    @property
+    def tasks(self) -> list[Task]:
+        return [task for batch in self.batches.values() for task in batch]
+
+    @property
+    def idle(self) -> bool:
+        return self.node is not None and not self.batches and self.lent_to is None
+
+
+class Pool:
+    """Not thread-safe: one thread submits and calls `step`."""
+
+    def __init__(self, warm_up: Callable[[], None] | None = None) -> None:
+        """With `warm_up`, which each worker calls first, workers start before there is work."""
+        self.waiting: deque[Task] = deque()
+        self.retries = 0
+        self._warm_up = warm_up
+        self._seats: list[_Seat] = []
+        self._calls: dict[Any, _Seat] = {}
+        self._deaths: Counter[Hashable] = Counter()
+        self._seconds: dict[Hashable, float] = {}
+        self._failed_starts = 0
+        self._next_census = 0.0
+
+    @staticmethod
+    def share(value: Any) -> Any:
+        """Puts a large argument in the object store, from where each worker fetches it once."""
+        return ray.put(value)
+
+    @property
+    def workers(self) -> int:
+        return sum(seat.node is not None for seat in self._seats)
+
+    @property
+    def running(self) -> list[Hashable]:
+        return [task.key for seat in self._seats for task in seat.tasks]
+
+    @property
+    def has_room(self) -> bool:
+        return not self.waiting and any(seat.idle for seat in self._seats)
+
+    def step(self, timeout: float) -> list[Outcome]:
+        """Starts what can start, and returns what ends within `timeout` seconds."""
+        self._hire()
+        self._dispatch()
+        calls = list(self._calls)
+        if not calls:
+            time.sleep(timeout)
+            return []
+        ended = ray.wait(calls, timeout=timeout)[0]
+        if ended and len(calls) > 1:
+            ended = ray.wait(calls, num_returns=len(calls), timeout=0)[0]
+        outcomes = [outcome for call in ended for outcome in self._collect(call)]
+        self._dispatch()
+        return outcomes
+
+    def cancel(self, key: Hashable) -> None:
+        """Asks a running task to end with what it has."""
+        if seat := self._seat_of(key):
+            seat.actor.cancel.options(concurrency_group="control").remote(key)
+
+    def progress(self, keys: list[Hashable], timeout: float) -> dict[Hashable, Any]:
+        """What running tasks say of themselves, of those that answer in time."""
+        calls = {
+            seat.actor.progress.options(concurrency_group="control").remote(key): key
+            for key in keys
+            if (seat := self._seat_of(key))
+        }
+        answers = {}
+        for call in ray.wait(list(calls), num_returns=len(calls), timeout=timeout)[0] if calls else ():
+            with suppress(ray.exceptions.RayError):  # `step` deals with a worker's death.
+                answers[calls[call]] = ray.get(call)
+        return answers
+
+    def close(self) -> None:
+        for seat in self._seats:
+            ray.kill(seat.actor)
+
+    def _seat_of(self, key: Hashable) -> _Seat | None:
+        return next((seat for seat in self._seats for t in seat.tasks if t.key == key), None)
+
+    def _hire(self) -> None:
+        """Follows the cluster as machines join and leave."""
+        if time.monotonic() < self._next_census:
+            return
+        self._next_census = time.monotonic() + _CENSUS_SECONDS
+        wanted = cores = sum(node_cores())
+        if not self._warm_up and len(self.waiting) < cores:
+            busy = sum(not seat.idle and seat.node is not None for seat in self._seats)
+            wanted = min(cores, busy + sum(task.cores or cores for task in self.waiting))
+        for _ in range(wanted - len(self._seats)):
+            seat = _Seat(_RemoteWorker.remote())
+            self._seats.append(seat)
+            self._calls[seat.actor.ready.remote(self._warm_up)] = seat
+
+    def _dispatch(self) -> None:
+        idle = defaultdict(list)
+        for seat in self._seats:
+            if seat.idle:
+                idle[seat.node].append(seat)
+        while self.waiting and (team := self._team(self.waiting[0].cores, idle)):
+            for helper in team[1:]:
+                helper.lent_to = team[0]
+            self._send(team[0], len(team))
+        for seat in self._seats:
+            if self.waiting and len(seat.batches) == 1:
+                pair = seat.tasks[0], self.waiting[0]
+                if all(task.cores == 1 and self._short(task) for task in pair):
+                    self._send(seat, 1)
+
+    def _team(self, cores: int | None, idle: dict[Any, list[_Seat]]) -> list[_Seat]:
+        """Takes idle workers of one machine. A task gets no more than the largest machine has."""
+        sizes: Counter[str | None] = Counter()
+        if cores != 1:
+            now = time.monotonic()
+            if any(s.node is None and now - s.started < _START_SECONDS for s in self._seats):
+                return []
+            sizes.update(seat.node for seat in self._seats if seat.node)
+        for node, seats in idle.items():
+            wanted = min(cores, max(sizes.values(), default=1)) if cores else sizes[node]
+            if len(seats) >= wanted:
+                idle[node] = seats[wanted:]
+                return seats[:wanted]
+        return []
+
+    def _short(self, task: Task) -> bool:
+        return self._seconds.get(task.kind, _SHORT_SECONDS) < _SHORT_SECONDS and (
+            task.key not in self._deaths
+        )
+
+    def _send(self, seat: _Seat, cores: int) -> None:
+        batch, seconds = [self.waiting.popleft()], 0.0
+        most = min(_MOST_IN_A_BATCH, len(self.waiting) // (2 * len(self._seats)))
+        while len(batch) < most and self._short(batch[-1]) and self._short(self.waiting[0]):
+            seconds += self._seconds[batch[-1].kind]
+            following = self.waiting[0]
+            if seconds + self._seconds[following.kind] > _BATCH_SECONDS or following.cores != batch[0].cores:
+                break
+            batch.append(self.waiting.popleft())
+        call = seat.actor.work.remote(batch, cores)
+        seat.batches[call], self._calls[call] = batch, seat
+
+    def _collect(self, call: Any) -> list[Outcome]:
+        seat = self._calls.pop(call, None)
+        if seat is None:  # Its worker is known to be lost.
+            return []
+        try:
+            answer = ray.get(call)
+        except ray.exceptions.RayError as error:
+            return self._bury(seat, error)
+        if seat.node is None:
+            seat.node, self._failed_starts = answer, 0
+            return []
+        for task, outcome in zip(seat.batches.pop(call), answer, strict=True):
+            self._deaths.pop(task.key, None)
+            if task.kind is not None:
+                self._seconds[task.kind] = outcome.seconds
+        if task.cores != 1:
+            self._release(seat)
+        return list(answer)
+
+    def _bury(self, seat: _Seat, error: Exception) -> list[Outcome]:
+        """Its tasks go back to the front, singly. One that kills every worker fails in the end."""
+        ray.kill(seat.actor)
+        self._seats.remove(seat)
+        self._calls = {call: other for call, other in self._calls.items() if other is not seat}
+        self._release(seat)
+        self._next_census = 0.0
+        self._failed_starts += seat.node is None
+        if self._failed_starts >= _MOST_FAILED_STARTS and not self.workers:
+            raise InputError(
+                f"the cluster's workers do not start; is utlsp installed on every machine?\n{error}"
+            )
+        self._deaths.update(task.key for task in next(iter(seat.batches.values()), ()))
+        failed = []
+        for task in reversed(seat.tasks):
+            if self._deaths[task.key] >= _MOST_ATTEMPTS:
+                cause = f"its worker died {self._deaths.pop(task.key)} times\n{error}"
+                failed.append(Outcome(task.key, error=cause))
+            else:
+                self.retries += 1
+                self.waiting.appendleft(task)
+        return failed
+
+    def _release(self, leader: _Seat) -> None:
+        for seat in self._seats:
+            if seat.lent_to is leader:
+                seat.lent_to = None

@@ -1,0 +1,115 @@
+"""Several methods on one instance, with the same time each."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+import utlsp
+from utlsp.files.atomic import safe_name
+from utlsp.method import find_method
+from utlsp.plots import figures
+from utlsp.result import Result, certified_gap, until
+from utlsp.run import Run
+from utlsp.solving import check_seed, check_stop
+from utlsp.store.reader import read_table
+from utlsp.store.rows import rows_of
+from utlsp.store.writer import StoreWriter
+
+
+@dataclass
+class Comparison:
+    results: list[Result] = field(default_factory=list)
+    # Methods that cannot take an instance of this size, with the reason.
+    refused: dict[str, str] = field(default_factory=dict)
+    pictures: list[Path] = field(default_factory=list)
+
+    @property
+    def best(self) -> Result | None:
+        scored = [result for result in self.results if result.delay is not None]
+        return min(scored, key=lambda result: result.delay or 0, default=None)
+
+    @property
+    def bound(self) -> float | None:
+        """The best from any source."""
+        return max((r.bound for r in self.results if r.bound is not None), default=None)
+
+    def gap(self, result: Result) -> float | None:
+        return certified_gap(result.delay, self.bound)
+
+    def excess(self, result: Result) -> float | None:
+        """Percent over the best delay found here."""
+        best = self.best.delay if self.best else None
+        if result.delay is None or best is None or (best == 0 != result.delay):
+            return None
+        return 100 * (result.delay - best) / (abs(best) or 1)
+
+
+def compare(
+    instance: utlsp.Instance,
+    methods: Sequence[str],
+    folder: Path,
+    *,
+    seconds: float,
+    seed: int,
+    address: str | None,
+    cancel: threading.Event,
+    observer: Callable[[str, Run], None],
+) -> Comparison:
+    """Runs the methods one after another, and adds their rows and pictures to `folder`."""
+    stops = {name: check_stop(name, find_method(name), {"seconds": seconds}) for name in methods}
+    check_seed(seed)
+    if address:
+        from cluster.runtime import connect
+
+        connect(address)  # A wrong address should not wait for the other methods to finish.
+    comparison = Comparison()
+    with StoreWriter(folder) as store:
+        earlier = read_table(folder, columns=["instance", "method"])
+        repeats = Counter(earlier["method"][earlier["instance"] == instance.name])
+        store.add_instance(instance)
+        try:
+            for name in stops:
+                if cancel.is_set():
+                    break
+                watch = partial(observer, name)
+                try:
+                    comparison.results.append(
+                        utlsp.solve(
+                            instance, name, seconds=seconds, seed=seed, cancel=cancel, observer=watch
+                        )
+                    )
+                except utlsp.InputError as error:
+                    comparison.refused[name] = str(error)
+        finally:
+            # Stored together, because each row's gap needs the best bound of them all.
+            bound = comparison.bound
+            store.append(
+                [
+                    rows_of(r, stops[r.method], replication=repeats[r.method], best_bound=bound)
+                    for r in comparison.results
+                ]
+            )
+        comparison.pictures = _draw(instance, comparison, folder / "pictures")
+    return comparison
+
+
+def _draw(instance: utlsp.Instance, comparison: Comparison, parent: Path) -> list[Path]:
+    best = comparison.best
+    if best is None or best.schedule is None:
+        return []
+    trajectory = utlsp.evaluate(instance, best.schedule)
+    curves: figures.Curves = {r.method: until(r.history, r.seconds) for r in comparison.results}
+    drawn = {
+        "convergence": figures.convergence_figure(instance.name, curves),
+        "network": figures.network_figure(instance, trajectory),
+        "timing": figures.timing_figure(instance, trajectory),
+    }
+    folders = (parent / f"{number}-{safe_name(instance.name)}" for number in count(1))
+    folder = next(folder for folder in folders if not folder.exists())
+    for name, figure in drawn.items():
+        figures.save_figure(figure, folder / f"{name}.png")
+    return [folder / f"{name}.png" for name in drawn]

@@ -1,0 +1,1 @@
+"""Replicated runs, from a study file to a store."""

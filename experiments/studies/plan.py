@@ -1,0 +1,143 @@
+"""From a study file to its runs, each with a seed of its own."""
+
+import fnmatch
+import glob
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import utlsp
+from experiments.studies import designs
+from experiments.studies.spec import InstanceEntry, MethodEntry, StudySpec, locate, read_spec
+from utlsp.errors import InputError, suggestion
+from utlsp.files.instances import load_builtin
+from utlsp.method import check_parameters, find_method
+from utlsp.solving import check_stop
+from utlsp.stop import Stop
+
+MOST_RUNS = 2_000_000
+PAPER_CASES = [f"grid-{n}x{n}-{seconds}s" for seconds in (30, 60) for n in range(3, 11)]
+# Whole numbers of this size survive a spreadsheet and JavaScript.
+_SEED_HEX_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Variant:
+    label: str
+    method: str
+    parameters: dict[str, Any]  # Defaults included.
+    stop: Stop
+    cores: int | None
+    deterministic: bool
+
+
+class PlannedRun(NamedTuple):
+    instance: str
+    label: str
+    replication: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    instances: dict[str, utlsp.Instance]
+    variants: dict[str, Variant]
+    replications: int
+    seed: int
+
+    def runs(self) -> list[PlannedRun]:
+        """A replication at a time, so that a study that is cut short is still balanced."""
+        return [
+            PlannedRun(name, label, replication)
+            for replication in range(self.replications)
+            for name in self.instances
+            for label, variant in self.variants.items()
+            if replication == 0 or not variant.deterministic
+        ]
+
+    def run_id(self, run: PlannedRun) -> str:
+        return hashlib.sha256(json.dumps([self.seed, *run]).encode()).hexdigest()[:32]
+
+    def run_seed(self, run: PlannedRun) -> int:
+        return int(self.run_id(run)[:_SEED_HEX_DIGITS], 16)
+
+
+def make_plan(source: str) -> Plan:
+    """Checks everything before anything runs."""
+    path = locate(source)
+    spec = read_spec(path)
+    variants: dict[str, Variant] = {}
+    for number, method in enumerate(spec.methods):
+        with _at(f"{source}: methods[{number}]"):
+            for variant in _variants(method, spec):
+                if variant.label in variants:
+                    raise InputError(f"two methods are called {variant.label!r}: give one a label")
+                variants[variant.label] = variant
+    instances: dict[str, utlsp.Instance] = {}
+    for number, entry in enumerate(spec.instances):
+        with _at(f"{source}: instances[{number}]"):
+            for instance in _instances(entry, path.parent):
+                if instances.setdefault(instance.name, instance).hash != instance.hash:
+                    raise InputError(f"two different instances are named {instance.name!r}")
+    size = len(instances) * len(variants) * spec.replications
+    if size > MOST_RUNS:
+        raise InputError(f"{source}: {size:,} runs is over the limit of {MOST_RUNS:,}")
+    return Plan(instances, variants, spec.replications, spec.seed)
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _instances(entry: InstanceEntry, folder: Path) -> list[utlsp.Instance]:
+    """Paths are relative to the study file."""
+    if entry.generate is not None and entry.source is None:
+        return [utlsp.generate(**entry.generate.model_dump())]
+    if entry.source is None or entry.generate is not None:
+        raise InputError("expected a name, a path, a glob, or a table with `generate`")
+    source = entry.source
+    if (folder / source).is_file():
+        return [utlsp.load(folder / source)]
+    # A study written on Windows may have backslashes.
+    files = sorted(glob.glob(source.replace("\\", "/"), root_dir=folder, recursive=True))  # noqa: PTH207
+    files = [name for name in files if (folder / name).is_file()]
+    names = PAPER_CASES if source == "paper" else fnmatch.filter(utlsp.builtin_names(), source)
+    if names and not (files and glob.has_magic(source)):
+        return [load_builtin(name) for name in names]
+    if not files:
+        hint = suggestion(source, utlsp.builtin_names())
+        raise InputError(f"no file in {folder} and no built-in instance matches {source!r}{hint}")
+    return [utlsp.load(folder / name) for name in files]
+
+
+def _variants(entry: MethodEntry, spec: StudySpec) -> Iterator[Variant]:
+    method = find_method(entry.method)
+    rules = _rules(entry) or _rules(spec)
+    if not rules.keys() - {"target"}:
+        raise InputError("give the study, or this method, `seconds` or `evaluations`")
+    stop = check_stop(entry.method, method, rules)
+    design = designs.orthogonal_array if entry.design == "orthogonal" else designs.full_factorial
+    for row in design([len(levels) for levels in entry.grid.values()]):
+        point = {name: entry.grid[name][level] for name, level in zip(entry.grid, row, strict=True)}
+        parameters = check_parameters(entry.method, entry.parameters | point)
+        shown = point if entry.label else entry.parameters | point
+        settings = ", ".join(f"{name}={value}" for name, value in shown.items())
+        yield Variant(
+            label=(entry.label or entry.method) + (f"({settings})" if settings else ""),
+            method=entry.method,
+            parameters=parameters.model_dump(mode="json"),
+            stop=stop,
+            cores=method.cores(parameters),
+            deterministic=method.deterministic,
+        )
+
+
+def _rules(table: Stop) -> dict[str, Any]:
+    return table.model_dump(include=set(Stop.model_fields), exclude_none=True)

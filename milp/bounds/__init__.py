@@ -1,0 +1,1 @@
+"""Lower bounds on the delay. docs/exact.md says why each is valid."""

@@ -1,0 +1,55 @@
+"""Which intersections feed one another, and connected sets of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from utlsp.model.network import NONE, Array, Network
+
+
+class Neighbours:
+    def __init__(self, network: Network) -> None:
+        # A link belongs to the next signal downstream, if traffic can get there within the window.
+        owner = np.full(len(network.vehicles) + 1, NONE)
+        signalled = network.signal != NONE
+        owner[network.source[signalled]] = network.signal[signalled]
+        for _ in range(network.horizon):
+            leads_on = (owner[network.source] == NONE) & (owner[network.target] != NONE)
+            if not leads_on.any():
+                break
+            owner[network.source[leads_on]] = owner[network.target[leads_on]]
+        count = len(network.stage_count)
+        here = np.where(signalled, network.signal, owner[network.source])
+        there = owner[network.target]
+        linked = (here != NONE) & (there != NONE) & (here != there)
+        pairs = np.unique([(here * count + there)[linked], (there * count + here)[linked]])
+        self._of: list[list[int]] = [[] for _ in range(count)]
+        for pair in pairs.tolist():
+            self._of[pair // count].append(pair % count)
+
+    def region(self, centre: int, size: int, draw: Callable[[int], int]) -> Array:
+        """Up to `size` intersections, grown at random but compactly. `draw(n)` is below n."""
+        region, frontier = {centre: None}, list(self._of[centre])
+        while frontier and len(region) < size:
+            site = frontier.pop(draw(min(len(frontier), 4)))
+            if site not in region:
+                region[site] = None
+                frontier += self._of[site]
+        return np.array(list(region))
+
+    def with_border(self, sites: Array) -> Array:
+        return np.unique([*sites, *(other for site in sites for other in self._of[site])])
+
+    def pieces(self, sites: Array) -> list[Array]:
+        """The connected parts of a set of intersections."""
+        left, pieces = set(sites.tolist()), []
+        for first in sites.tolist():
+            if first in left:
+                left.remove(first)
+                piece = [first]
+                for site in piece:  # Grows as neighbours are found.
+                    joining = [other for other in self._of[site] if other in left]
+                    left.difference_update(joining)
+                    piece += joining
+                pieces.append(np.array(piece))
+        return pieces
