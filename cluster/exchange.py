@@ -76,7 +76,9 @@ class ShareRegions:
         """Halves the sites along a line, then each half across it, and so on."""
         if parts == 1:
             return [sites]
-        order = sites[np.argsort(self.points[sites] @ [math.cos(angle), math.sin(angle)], kind="stable")]
+        order = sites[
+            np.argsort(self.points[sites] @ [math.cos(angle), math.sin(angle)], kind="stable")
+        ]
         first_parts = parts // 2
         middle, angle = len(sites) * first_parts // parts, angle + math.pi / 2
         return self._cut(order[:middle], first_parts, angle) + self._cut(

@@ -42,7 +42,12 @@ class Island:
         return os.getpid()
 
     def settle(
-        self, network: Network, colony: type[Colony], parameters: Any, seed: int, start: Array | None
+        self,
+        network: Network,
+        colony: type[Colony],
+        parameters: Any,
+        seed: int,
+        start: Array | None,
     ) -> int:
         """Returns how many evaluations take a few milliseconds."""
         self.colony = colony(network, parameters, seed, start)

@@ -85,7 +85,9 @@ def search(run: Run, parameters: IslandsParameters) -> None:
     if topology == "auto":
         large = run.network.shape[0] >= _SMALLEST_REGION * islands
         topology = "regions" if large and issubclass(colony, RegionalColony) else "ring"
-    exchange = ShareRegions(run, islands) if topology == "regions" else Migrate(run, islands, topology)
+    exchange = (
+        ShareRegions(run, islands) if topology == "regions" else Migrate(run, islands, topology)
+    )
     run.details |= {"islands": islands, "topology": topology}
     with closing(archipelago), suppress(Cancelled):
         with run.off_the_clock("startup"):
@@ -119,7 +121,9 @@ def _timings(run: Run, islands: int, length: int, by_clock: bool) -> Iterator[di
     seconds = None
     if by_clock:
         assert run.stop.seconds is not None and run.seconds_left is not None
-        seconds = max(1e-4, min(_EPOCH_SECONDS, run.stop.seconds / _FEWEST_EPOCHS, run.seconds_left))
+        seconds = max(
+            1e-4, min(_EPOCH_SECONDS, run.stop.seconds / _FEWEST_EPOCHS, run.seconds_left)
+        )
     start = progress_of(run)
     evaluations = run.evaluations + (0 if by_clock else islands * length)
     end = run.stop.share_used(run.seconds + (seconds or 0), evaluations) or start

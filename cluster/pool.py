@@ -25,7 +25,8 @@ _MOST_IN_A_BATCH = 200
 _CENSUS_SECONDS = 2.0
 # A worker that is not up by then is waiting for a core that someone else holds.
 _START_SECONDS = 60.0
-_RemoteWorker: Any = ray.remote(num_cpus=1, concurrency_groups={"control": 1})(Worker)
+_ACTOR_OPTIONS: dict[str, Any] = {"num_cpus": 1, "concurrency_groups": {"control": 1}}
+_RemoteWorker: Any = ray.remote(**_ACTOR_OPTIONS)(Worker)
 
 
 @dataclass(eq=False)
@@ -92,10 +93,14 @@ class Pool:
         self._dispatch()
         return outcomes
 
-    def cancel(self, key: Hashable) -> None:
-        """Asks a running task to end with what it has."""
+    def cancel(self, key: Hashable) -> bool:
+        """Asks a running task to end with what it has. Returns True if it had not begun."""
         if seat := self._seat_of(key):
             seat.actor.cancel.options(concurrency_group="control").remote(key)
+        withdrawn = [task for task in self.waiting if task.key == key]
+        for task in withdrawn:
+            self.waiting.remove(task)
+        return bool(withdrawn)
 
     def progress(self, keys: list[Hashable], timeout: float) -> dict[Hashable, Any]:
         """What running tasks say of themselves, of those that answer in time."""
@@ -105,7 +110,9 @@ class Pool:
             if (seat := self._seat_of(key))
         }
         answers = {}
-        for call in ray.wait(list(calls), num_returns=len(calls), timeout=timeout)[0] if calls else ():
+        for call in (
+            ray.wait(list(calls), num_returns=len(calls), timeout=timeout)[0] if calls else ()
+        ):
             with suppress(ray.exceptions.RayError):  # `step` deals with a worker's death.
                 answers[calls[call]] = ray.get(call)
         return answers
@@ -172,7 +179,10 @@ class Pool:
         while len(batch) < most and self._short(batch[-1]) and self._short(self.waiting[0]):
             seconds += self._seconds[batch[-1].kind]
             following = self.waiting[0]
-            if seconds + self._seconds[following.kind] > _BATCH_SECONDS or following.cores != batch[0].cores:
+            if (
+                seconds + self._seconds[following.kind] > _BATCH_SECONDS
+                or following.cores != batch[0].cores
+            ):
                 break
             batch.append(self.waiting.popleft())
         call = seat.actor.work.remote(batch, cores)

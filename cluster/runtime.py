@@ -7,6 +7,7 @@ cloud it is on, even with usage statistics off.
 import atexit
 import logging
 import os
+import secrets
 import shutil
 import site
 import socket
@@ -21,7 +22,6 @@ from typing import Any
 from utlsp.errors import InputError
 from utlsp.kernels.jit import cache_root
 from utlsp.machine import available_cores
-from utlsp.plugins import ROOT
 
 # Ray reads these when it is imported. The first keeps a new cluster on loopback.
 _LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
@@ -94,6 +94,8 @@ def _start_private() -> None:
         "NUMBA_CACHE_DIR": str(cache_root()),
         "PYTHONUSERBASE": site.getuserbase(),
         "HOME": str(home),
+        # Keeps other users of this machine out.
+        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
     }
     # For a program that imported Ray before us.
     ray_constants.ENABLE_RAY_CLUSTER = False
@@ -119,10 +121,18 @@ def _join(address: str) -> None:
         raise InputError(f"address {address}: cannot join the cluster: {error}") from None
 
 
+class _Job(JobConfig):
+    def _serialize(self) -> Any:
+        # Ray puts the caller's folder on the workers' path, where a user's cluster.py would
+        # shadow ours. Workers need only installed packages.
+        self._py_driver_sys_path = []
+        return super()._serialize()
+
+
 def _init(address: str, **options: Any) -> None:
-    # Workers put the caller's folder on their path, where a user's cluster.py would shadow ours.
-    job = JobConfig(_py_driver_sys_path=[str(ROOT)])
-    ray.init(address, job_config=job, logging_level=logging.ERROR, log_to_driver=False, **options)
+    ray.init(
+        address, job_config=_Job(), logging_level=logging.ERROR, log_to_driver=False, **options
+    )
 
 
 @contextmanager

@@ -22,7 +22,7 @@ class Control:
     progress: Callable[[], Any] = lambda: None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     key: Hashable
     function: Callable[..., Any]

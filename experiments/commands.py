@@ -92,7 +92,9 @@ def study(
             "NAME-quick."
         ),
     ],
-    out: Annotated[Path, typer.Option(help="The folder of results. Run again to resume or extend.")],
+    out: Annotated[
+        Path, typer.Option(help="The folder of results. Run again to resume or extend.")
+    ],
     address: options.AddressOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -110,12 +112,15 @@ def study(
             address=address,
             cancel=cancel,
             observer=lambda now: update(
-                f"{describe(now)} on {now.workers} cores", now.finished / (now.finished + now.missing)
+                f"{describe(now)} on {now.workers} cores",
+                now.finished / (now.finished + now.missing),
             ),
         )
     if tally.failed:
         notice(f"note: {tally.failed:,} runs failed; see the column `error` in {out / 'runs'}")
-    follow_up = "The same command resumes." if tally.missing else "Next: utlsp report " + quote(str(out))
+    follow_up = (
+        "The same command resumes." if tally.missing else "Next: utlsp report " + quote(str(out))
+    )
     content = {**vars(tally), "missing": tally.missing, "out": str(out)}
     show(as_json, content, f"{describe(tally)} are in {out} ({tally.finished:,} new). {follow_up}")
     if tally.missing:

@@ -79,7 +79,12 @@ def compare(
                 try:
                     comparison.results.append(
                         utlsp.solve(
-                            instance, name, seconds=seconds, seed=seed, cancel=cancel, observer=watch
+                            instance,
+                            name,
+                            seconds=seconds,
+                            seed=seed,
+                            cancel=cancel,
+                            observer=watch,
                         )
                     )
                 except utlsp.InputError as error:

@@ -2,13 +2,9 @@
 
 import importlib
 import math
-import os
-import shutil
 import signal
-import sys
 import threading
 import time
-from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -50,16 +46,7 @@ class Channel:
             self._connection.send((kind, content))
 
 
-def _end_with_parent(connection: Connection, folder: str) -> None:
-    """The parent says nothing more, so this read returns only if it has been killed."""
-    with suppress(EOFError, OSError):
-        connection.recv()
-    shutil.rmtree(folder, ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)
-
-
-def _serve(connection: Connection, folder: str) -> None:
-    os.chdir(folder)
+def serve(connection: Connection) -> None:
     solver, network, arguments, imports = connection.recv()
     for module in imports:
         importlib.import_module(module)
@@ -67,7 +54,6 @@ def _serve(connection: Connection, folder: str) -> None:
     channel = Channel(connection, connection.recv())
     signal.signal(signal.SIGINT, lambda *_: channel.interrupted.set())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})  # Ray's workers block it.
-    threading.Thread(target=_end_with_parent, args=(connection, folder), daemon=True).start()
     try:
         solver(channel, network, *arguments)
     except InputError as error:
@@ -76,7 +62,3 @@ def _serve(connection: Connection, folder: str) -> None:
         if not channel.interrupted.is_set():
             channel.send("failed", f"{type(error).__name__}: {error}")
     channel.send("done")
-
-
-if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])), sys.argv[2])

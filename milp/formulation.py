@@ -46,7 +46,8 @@ class Model:
 def check_size(network: Network) -> None:
     if network.ratio.size > MOST_FLOWS:
         raise InputError(
-            f"streams × horizon is {network.ratio.size:,}, over the solvers' limit of {MOST_FLOWS:,}"
+            f"streams × horizon is {network.ratio.size:,}, "
+            f"over the exact solvers' limit of {MOST_FLOWS:,}"
         )
 
 
@@ -77,7 +78,7 @@ def one_stage_at_a_time(model: Model) -> None:
 def min_green(model: Model) -> None:
     """A stage is on show if it began within the last `min_green` intervals."""
     network, problem = model.network, model.problem
-    for j in np.flatnonzero(network.min_green > 1):
+    for j in np.flatnonzero(network.min_green > 1).tolist():
         for stage in range(network.stage_count[j]):
             before, begins = int(stage == network.last_stage[j]), []
             for k in range(network.horizon):

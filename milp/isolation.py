@@ -1,18 +1,13 @@
 """Runs a solver in a process group of its own, so that a deadline can always end it."""
 
 import math
-import os
 import signal
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
 from typing import Any
 
+from milp.channel import serve
+from utlsp.child import Child, child_process
 from utlsp.errors import InputError
 from utlsp.run import Run
 
@@ -28,39 +23,26 @@ def run_isolated(
 
     The child loads `imports` before the clock starts.
     """
-    ours, theirs = Pipe()
-    with tempfile.TemporaryDirectory(prefix="utlsp-solver-") as folder, ours:
-        with theirs:
-            child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "milp.channel", str(theirs.fileno()), folder],
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                start_new_session=True,
-            )
-        try:
-            with run.off_the_clock("startup"):
-                ours.send((solver, run.network, arguments, imports))
-                ours.recv()
-            ours.send(run.seconds_left)
-            _listen(run, ours, child.pid)
-        finally:
-            _signal_group(child.pid, signal.SIGKILL)
-            child.wait()
+    with child_process(serve) as child:
+        with run.off_the_clock("startup"):
+            child.connection.send((solver, run.network, arguments, imports))
+            child.connection.recv()
+        child.connection.send(run.seconds_left)
+        _listen(run, child)
 
 
-def _listen(run: Run, connection: Connection, group: int) -> None:
+def _listen(run: Run, child: Child) -> None:
     give_up_at, solving = math.inf, False
     while time.monotonic() < give_up_at:
         if give_up_at == math.inf and run.finished():
             if not solving:
                 return
-            _signal_group(group, signal.SIGINT)
+            child.signal(signal.SIGINT)
             give_up_at = time.monotonic() + _GRACE_SECONDS
-        if not connection.poll(_POLL_SECONDS):
+        if not child.connection.poll(_POLL_SECONDS):
             continue
         try:
-            kind, content = connection.recv()
+            kind, content = child.connection.recv()
         except (EOFError, ConnectionError):
             run.details["solver_error"] = "the solver's process died; it may be out of memory"
             return
@@ -82,8 +64,3 @@ def _listen(run: Run, connection: Connection, group: int) -> None:
             run.withdraw_bounds()
             run.details["solver_error"] = "its bound passed a real schedule: numerical trouble"
             return
-
-
-def _signal_group(group: int, number: int) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(group, number)

@@ -2,10 +2,11 @@
 
 from pydantic import Field, field_validator
 
+from milp.incumbent import find_incumbent
 from milp.isolation import run_isolated
 from milp.pulp_adapter import solver_names
 from milp.solvers import solve_milp
-from utlsp.method import DEFAULT_METHOD, Method, Parameters, find_method
+from utlsp.method import Method, Parameters
 from utlsp.plugins import require_extra
 from utlsp.run import Run
 
@@ -40,9 +41,7 @@ def search(run: Run, parameters: MilpParameters) -> None:
     if run.start is not None:
         run.offer(run.start)
     if parameters.warm_start:
-        colony = find_method(DEFAULT_METHOD)
-        with run.part(_WARM_START_SHARE):
-            colony.search(run, colony.parameters())
+        find_incumbent(run, _WARM_START_SHARE)
     run_isolated(run, solve_milp, parameters.solver, parameters.strengthen, run.best)
 
 

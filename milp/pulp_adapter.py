@@ -33,10 +33,10 @@ class Problem:
     def __init__(self) -> None:
         self._lp = pulp.LpProblem("utlsp", pulp.LpMinimize)
 
-    def number(self, name: str, least: int, most: int) -> Any:
+    def number(self, name: str, least: Any, most: Any) -> Any:
         return self._lp.add_variable(name, int(least), int(most))
 
-    def integer(self, name: str, least: int, most: int) -> Any:
+    def integer(self, name: str, least: Any, most: Any) -> Any:
         return self._lp.add_variable(name, int(least), int(most), pulp.LpInteger)
 
     def binary(self, name: str) -> Any:
@@ -70,6 +70,8 @@ class Problem:
         Works in the current folder, because PuLP splits a path that has spaces.
         """
         if solver == "cbc":
+            # CBC 2.10's preprocessing declares some of our feasible models infeasible.
+            options["options"] = [*options.get("options", ()), "preprocess off"]
             engine = pulp.COIN_CMD(path=pulp.PULP_CBC_CMD.pulp_cbc_path, msg=False, **options)
         elif solver == "highs":
             engine = _Highs(msg=False, **options)

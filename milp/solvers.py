@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from milp.channel import Channel
 from milp.formulation import Model, formulate
 from milp.warm_start import set_initial_values
@@ -16,9 +18,13 @@ from utlsp.model.network import Array, Network
 
 _NUMBER = r"(-?[\d.]+(?:e[+-]?\d+)?)"
 _CBC_BOUND = re.compile(
-    rf"(?:^Continuous objective value is|^Cbc0013I .* to|^Cbc00(?:10|05)I .*best possible) {_NUMBER}"
+    rf"(?:^Continuous objective value is|^Cbc0013I .* to"
+    rf"|^Cbc00(?:10|05)I .*best possible) {_NUMBER}"
 )
 _CBC_SOLUTION = re.compile(rf"(?:Integer solution of|provided solution with cost) {_NUMBER}")
+# With this few schedules (log2), quick nodes finish the tree sooner than CBC's cuts and strong
+# branching do. With more, the tree cannot be finished, and the cuts are what lifts the bound.
+_SMALL_TREE_BITS = 40
 
 
 def solve_milp(
@@ -42,13 +48,14 @@ def solve_milp(
 
 
 def _cbc(channel: Channel, model: Model, options: dict[str, Any]) -> tuple[bool, float | None]:
-    options["options"] = os.environ.get("CBCO","").split(",") if os.environ.get("CBCO") else []
-    if model.strengthened and not os.environ.get("NOPRI"):
+    if model.strengthened:
         # Stages decide everything else, and early ones decide most.
         names = model.problem.column_names()
         rows = [f"{names[shown.name]},{1 + k}\n" for (_, k, _), shown in model.shown.items()]
         Path("priorities.csv").write_text("".join(["name,priority\n", *rows]))
-        options["options"] += ["priorityIn priorities.csv"]
+        options["options"] = ["priorityIn priorities.csv"]
+        if model.network.horizon * np.log2(model.network.stage_count).sum() <= _SMALL_TREE_BITS:
+            options["options"] += ["cuts off", "probing on", "strong 0", "heuristics off"]
     with _following_cbc_log(channel) as log:
         return model.problem.solve("cbc", timeLimit=channel.begin_solving(), logPath=log, **options)
 

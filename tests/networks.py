@@ -83,7 +83,8 @@ def irregular(seed, *, intersections=3, horizon=6, stages=4, resolutions=(1, 1, 
             {
                 "id": f"j{number}",
                 "stages": [
-                    {"id": name, "streams": [s for s in own if rng.random() < 0.5]} for name in names
+                    {"id": name, "streams": [s for s in own if rng.random() < 0.5]}
+                    for name in names
                 ],
                 "history": rng.choices(names, k=rng.randint(0, 4)),
                 "min_green": rng.choice([1, 1, 2, 3]),

@@ -15,7 +15,13 @@ if TYPE_CHECKING:
 
 DEFAULT_METHOD = "iabc-plus"
 COMPARED_METHODS = (
-    "max-pressure", "fixed-time", "iabc", "iabc-plus", "islands", "milp", "bound",
+    "max-pressure",
+    "fixed-time",
+    "iabc",
+    "iabc-plus",
+    "islands",
+    "milp",
+    "bound",
 )
 _GROUP = "utlsp.methods"
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from utlsp.errors import InputError
 
-ROOT = Path(__file__).parents[1]
+_ROOT = Path(__file__).parents[1]
 _SIBLINGS = ("milp", "cluster", "experiments")
 
 
@@ -37,12 +37,12 @@ def require_extra(extra: str, *modules: str) -> None:
 def _claim_siblings() -> None:
     """Makes our packages importable even beside a user's own `cluster.py` or `experiments.py`."""
     for name in _SIBLINGS:
-        spec = PathFinder.find_spec(name, [str(ROOT)])
+        spec = PathFinder.find_spec(name, [str(_ROOT)])
         assert spec is not None
         if name not in sys.modules:
             sys.modules[name] = importlib.util.module_from_spec(spec)
         # A module that the user has imported stays theirs. Our packages hold nothing but
         # submodules, so it is enough that these are found through it.
         paths = list(getattr(sys.modules[name], "__path__", []))
-        if str(ROOT / name) not in paths:
-            sys.modules[name].__path__ = [str(ROOT / name), *paths]
+        if str(_ROOT / name) not in paths:
+            sys.modules[name].__path__ = [str(_ROOT / name), *paths]

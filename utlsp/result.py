@@ -69,6 +69,13 @@ class Result:
     def gap(self) -> float | None:
         return certified_gap(self.delay, self.bound)
 
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Result":
+        fields = {name: value for name, value in content.items() if name != "format"}
+        fields["history"] = tuple(Improvement(**point) for point in content["history"])
+        fields["migrations"] = tuple(Migration(**sent) for sent in content["migrations"])
+        return cls(**fields, state=None)
+
     def to_dict(self) -> dict[str, Any]:
         """The content of a result file, which is also a schedule file."""
         content = {name: value for name, value in vars(self).items() if name != "state"}

@@ -98,16 +98,6 @@ class Run:
             self.overheads[reason] += time.perf_counter() - self._paused_at
             self._paused_at = None
 
-    @contextmanager
-    def part(self, share: float) -> Iterator[None]:
-        """Lends the first share of the time budget to another method's search."""
-        whole = self.stop
-        self.stop = whole.model_copy(update={"seconds": share * (whole.seconds or 0)})
-        try:
-            yield
-        finally:
-            self.stop, self.state = whole, None
-
     def offer(self, stages: Array, cost: int | None = None) -> None:
         """Keeps a schedule if it is the best so far. Without a cost, it is checked and scored."""
         if cost is None:

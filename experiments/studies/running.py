@@ -65,7 +65,13 @@ def _submit(pool: Pool, plan: Plan, runs: list[PlannedRun]) -> None:
     # Runs that need as many cores go together: mixed in, each would have to empty a machine.
     for run in sorted(runs, key=lambda run: plan.variants[run.label].cores or float("inf")):
         variant = plan.variants[run.label]
-        arguments = shared[run.instance], variant, run.replication, plan.run_seed(run), plan.run_id(run)
+        arguments = (
+            shared[run.instance],
+            variant,
+            run.replication,
+            plan.run_seed(run),
+            plan.run_id(run),
+        )
         pool.waiting.append(Task(run, _solve, arguments, variant.cores, kind=run[:2]))
 
 
@@ -101,8 +107,12 @@ def _solve(
     _: Control, instance: utlsp.Instance, variant: Variant, replication: int, seed: int, run_id: str
 ) -> Rows:
     rules = variant.stop.model_dump()
-    result = utlsp.solve(instance, variant.method, seed=seed, parameters=variant.parameters, **rules)
-    return rows_of(result, variant.stop, label=variant.label, replication=replication, run_id=run_id)
+    result = utlsp.solve(
+        instance, variant.method, seed=seed, parameters=variant.parameters, **rules
+    )
+    return rows_of(
+        result, variant.stop, label=variant.label, replication=replication, run_id=run_id
+    )
 
 
 def _failure(plan: Plan, outcome: Outcome) -> Rows:

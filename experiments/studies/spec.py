@@ -38,8 +38,8 @@ class MethodEntry(Stop):
 
     method: str
     label: Annotated[str, Field(min_length=1)] | None = None
-    parameters: dict[str, Any] = {}
-    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     design: Literal["full", "orthogonal"] = "full"
 
 

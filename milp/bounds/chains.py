@@ -178,12 +178,19 @@ def new_scratch(chains: Chains) -> Scratch:
     signal_edges = int((junctions["end_edge"] - junctions["first_edge"]).max())
     if 8 * width * (kinds * (flows + width) + members * edges) > _MOST_SCRATCH_BYTES:
         raise TooLarge("one link's programme is too large")
+    by_age = leaving, chains.speeds.shape[1], flows
     return Scratch(
-        *(_floats(leaving, chains.speeds.shape[1], flows) for _ in range(4)),
-        *(_floats(width, flows) for _ in range(2)),
-        *(_floats(kinds, width, flows) for _ in range(2)),
-        np.zeros((kinds, width), np.int64),
-        *(_floats(kinds, width, width) for _ in range(2)),
+        blocked=_floats(*by_age),
+        served=_floats(*by_age),
+        blocked_rest=_floats(*by_age),
+        served_rest=_floats(*by_age),
+        inflow=_floats(width, flows),
+        inflow_rest=_floats(width, flows),
+        outflow=_floats(kinds, width, flows),
+        outflow_rest=_floats(kinds, width, flows),
+        outflows=np.zeros((kinds, width), np.int64),
+        step=_floats(kinds, width, width),
+        step_back=_floats(kinds, width, width),
         rows=_floats(4, max(flows, width)),
         by_edge=_floats(members, edges, width),
         edge_costs=_floats(members + 2, signal_edges),
@@ -217,7 +224,9 @@ def _ports(reach: Reach) -> list[list[tuple[int, int, bool]]]:
     for stream in np.flatnonzero(network.target != NONE).tolist():
         own = ports[network.target[stream]]
         for port in own:
-            if all(NONE != signal[s] == signal[stream] and not bits[s] & bits[stream] for s in port):
+            if all(
+                NONE != signal[s] == signal[stream] and not bits[s] & bits[stream] for s in port
+            ):
                 port.append(stream)
                 break
         else:

@@ -51,7 +51,9 @@ def shift_of(chains: Chains, link: int, k: int) -> int:
 
 
 @routine
-def price_flows(chains: Chains, duals: Duals, scratch: Scratch, link: int, k: int, soft: Any) -> int:
+def price_flows(
+    chains: Chains, duals: Duals, scratch: Scratch, link: int, k: int, soft: Any
+) -> int:
     """Fills `scratch.inflow` and `scratch.outflow`, and returns how many inflows there are."""
     own = chains.links[link]
     for slot in range(own.end_leaving - own.first_leaving):
@@ -81,7 +83,10 @@ def _price_stream(
         forget(blocked, 0, flows)
         forget(served, 0, flows)
         for seen in range(seen_volumes(chains, stream, k)):
-            most, row = supply(chains, stream, k, age, seen), table.table_at + seen * table.table_width
+            most, row = (
+                supply(chains, stream, k, age, seen),
+                table.table_at + seen * table.table_width,
+            )
             relax(served, 0, prices, row, min(most + 1, flows), 0.0, soft)
             if most < flows:
                 blocked[most] = soft_min(blocked[most], prices[row + most], soft)
@@ -92,7 +97,14 @@ def _price_stream(
 
 @inline
 def sum_streams(
-    chains: Chains, scratch: Scratch, link: int, k: int, volume: int, kind: int, skip: int, soft: Any
+    chains: Chains,
+    scratch: Scratch,
+    link: int,
+    k: int,
+    volume: int,
+    kind: int,
+    skip: int,
+    soft: Any,
 ) -> int:
     """The cost of each total flow of the green streams but `skip`, in the row TOTAL."""
     own, part = chains.links[link], scratch.rows[PART]
@@ -113,7 +125,13 @@ def sum_streams(
 
 @inline
 def sum_ports(
-    chains: Chains, duals: Duals, scratch: Scratch, link: int, k: int, volume: int, skip: int,
+    chains: Chains,
+    duals: Duals,
+    scratch: Scratch,
+    link: int,
+    k: int,
+    volume: int,
+    skip: int,
     soft: Any,
 ) -> int:
     """The cost of each total flow through the ports but `skip`, in the row TOTAL."""
@@ -161,7 +179,9 @@ def _finish(rows: Array, count: int) -> int:
 
 
 @routine
-def price_steps(chains: Chains, scratch: Scratch, link: int, k: int, inflows: int, soft: Any) -> None:
+def price_steps(
+    chains: Chains, scratch: Scratch, link: int, k: int, inflows: int, soft: Any
+) -> None:
     """Fills `scratch.step` from the inflows and outflows: this is (2)."""
     volumes, following = chains.volumes[k, link], chains.volumes[k + 1, link]
     shift = shift_of(chains, link, k)
@@ -176,4 +196,12 @@ def price_steps(chains: Chains, scratch: Scratch, link: int, k: int, inflows: in
                     base = volume + shift - out
                     first, end = max(0, -base), min(inflows, following - base)
                     row = scratch.inflow[volume]
-                    relax(step[volume], base + first, row, first, end - first, outflow[volume, out], soft)
+                    relax(
+                        step[volume],
+                        base + first,
+                        row,
+                        first,
+                        end - first,
+                        outflow[volume, out],
+                        soft,
+                    )

@@ -39,7 +39,7 @@ def weigh_flows(
 
 @kernel
 def move_prices(
-    chains: Chains, duals: Duals, streams: Array, k: int, step: float, inertia: float, cap: float
+    chains: Chains, duals: Duals, streams: Array, k: int, step: Any, inertia: Any, cap: Any
 ) -> None:
     """Raises a price where the sender wants the entry more than the receiver does.
 
@@ -49,8 +49,14 @@ def move_prices(
         table = chains.streams[stream]
         if table.target != NONE:
             end = table.table_at + chains.volumes[k, table.target] * table.table_width
-            prices, momentum = duals.prices[k, table.table_at : end], duals.momentum[k, table.table_at : end]
-            sender, receiver = duals.sender[table.table_at : end], duals.receiver[table.table_at : end]
+            prices, momentum = (
+                duals.prices[k, table.table_at : end],
+                duals.momentum[k, table.table_at : end],
+            )
+            sender, receiver = (
+                duals.sender[table.table_at : end],
+                duals.receiver[table.table_at : end],
+            )
             for entry in range(len(prices)):
                 difference = min(receiver[entry], cap) - min(sender[entry], cap)
                 momentum[entry] = inertia * momentum[entry] + step * difference
@@ -60,9 +66,15 @@ def move_prices(
 
 
 @inline
-def _weigh_steps(chains: Chains, duals: Duals, scratch: Scratch, link: int, k: int, soft: Any) -> None:
+def _weigh_steps(
+    chains: Chains, duals: Duals, scratch: Scratch, link: int, k: int, soft: Any
+) -> None:
     """`scratch.step` becomes the cost of the past and the future around each step."""
-    own, volumes, following = chains.links[link], chains.volumes[k, link], chains.volumes[k + 1, link]
+    own, volumes, following = (
+        chains.links[link],
+        chains.volumes[k, link],
+        chains.volumes[k + 1, link],
+    )
     past, future = duals.paths[0, k], duals.paths[1, k + 1]
     for kind in range(own.kinds):
         for volume in range(volumes):
@@ -179,6 +191,8 @@ def _weigh_leaving(
                 most = supply(chains, stream, k, age, seen)
                 relax(sender, 0, served[age], 0, min(most + 1, flows), -least, soft)
                 if most < flows:
-                    sender[most] = soft_min(sender[most], np.float32(blocked[age, most] - least), soft)
+                    sender[most] = soft_min(
+                        sender[most], np.float32(blocked[age, most] - least), soft
+                    )
             for flow in range(flows):
                 sender[flow] += prices[flow] - duals.travel_cost[link] * np.float32(flow)

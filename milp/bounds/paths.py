@@ -15,8 +15,15 @@ FORWARD, BACKWARD = range(2)
 
 @kernel
 def extend(
-    chains: Chains, duals: Duals, scratch: Scratch, junctions: Array, k: int, direction: int,
-    soft: Any, rounds: int, cap: float,
+    chains: Chains,
+    duals: Duals,
+    scratch: Scratch,
+    junctions: Array,
+    k: int,
+    direction: int,
+    soft: Any,
+    rounds: int,
+    cap: float,
 ) -> None:
     """`rounds` of price steps between each signal and its links come first; 0 changes no price."""
     for number in junctions:
@@ -58,7 +65,13 @@ def _paid(chains: Chains, duals: Duals, links: Array, signal_edge: int, k: int) 
 
 @inline
 def _cross_edges(
-    chains: Chains, duals: Duals, scratch: Scratch, link: int, slot: int, k: int, direction: int,
+    chains: Chains,
+    duals: Duals,
+    scratch: Scratch,
+    link: int,
+    slot: int,
+    k: int,
+    direction: int,
     soft: Any,
 ) -> None:
     """`scratch.by_edge`: the cost of reaching each volume over each edge, before its price."""
@@ -83,7 +96,13 @@ def _cross_edges(
 
 @inline
 def _arrive(
-    chains: Chains, duals: Duals, scratch: Scratch, link: int, slot: int, k: int, direction: int,
+    chains: Chains,
+    duals: Duals,
+    scratch: Scratch,
+    link: int,
+    slot: int,
+    k: int,
+    direction: int,
     soft: Any,
 ) -> None:
     own, paths = chains.links[link], duals.paths[direction, k + 1 - direction]
@@ -97,8 +116,15 @@ def _arrive(
 
 @inline
 def _settle(
-    chains: Chains, duals: Duals, scratch: Scratch, junction: Any, k: int, direction: int,
-    soft: Any, rounds: int, cap: float,
+    chains: Chains,
+    duals: Duals,
+    scratch: Scratch,
+    junction: Any,
+    k: int,
+    direction: int,
+    soft: Any,
+    rounds: int,
+    cap: float,
 ) -> None:
     """Each link in turn meets the signal half way on what each edge costs."""
     links = chains.members[junction.first_member : junction.end_member]

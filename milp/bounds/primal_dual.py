@@ -53,22 +53,29 @@ def _half_step(side: Side, other: Array, first: int, end: int, weight: float, pu
 
 
 class ConvexHull:
+    name = "convex"
+
     def __init__(self, reach: Reach, memory: int, threads: Threads) -> None:
         self.programme = lp = hull(reach, memory)
         self.threads = threads
         self.row_scale = 1 / abs(lp.matrix).max(axis=1).toarray().ravel() if lp.matrix.nnz else 1
         matrix = (sparse.diags_array(self.row_scale * np.ones(len(lp.limit))) @ lp.matrix).tocsr()
         self.primal = _side(matrix.T.tocsr(), lp.cost, 0, 1)
-        self.dual = _side(-matrix, lp.limit * self.row_scale, np.where(lp.equal, -np.inf, 0), np.inf)
+        self.dual = _side(
+            -matrix, lp.limit * self.row_scale, np.where(lp.equal, -np.inf, 0), np.inf
+        )
         # Multipliers are about as large as the costs, and variables about 1.
         self.weight = 1 / max(1.0, float(np.abs(lp.cost).max(initial=0)))
         self.iterations = self.since_restart = 0
         self.shares = min(threads.count, 1 + matrix.nnz // _ENTRIES_PER_THREAD)
 
+    def learn_from(self, earlier: "ConvexHull") -> None:
+        self.weight = earlier.weight
+
     def compile(self) -> None:
         _half_step(self.primal, self.dual.reflected, 0, 0, 1.0, 1.0)
 
-    def improve(self, progress: float, stopped: Callable[[], bool]) -> None:
+    def improve(self, progress: float, sweeps: float, stopped: Callable[[], bool]) -> None:
         rounds = _ENTRIES_PER_ROUND // (1 + len(self.primal.factors))
         for iteration in range(min(rounds + 1, 20 + self.iterations, _MOST_ITERATIONS_PER_ROUND)):
             if iteration % 16 == 0 and stopped():
@@ -87,7 +94,9 @@ class ConvexHull:
     def _step(self, side: Side, other: Array, weight: float, pull: float) -> None:
         size, shares = len(side.value), self.shares
         self.threads.each(
-            lambda n: _half_step(side, other, size * n // shares, size * (n + 1) // shares, weight, pull),
+            lambda n: _half_step(
+                side, other, size * n // shares, size * (n + 1) // shares, weight, pull
+            ),
             shares,
         )
 

@@ -92,7 +92,7 @@ def forget(array: Array, at: int, count: int) -> None:
 
 
 @inline
-def soft_min(one: float, other: float, soft: Any) -> float:
+def soft_min(one: Any, other: Any, soft: Any) -> Any:
     """The minimum, less a parabola where the two are within `soft[0]` of each other.
 
     This mimics −T·log(e^(−one/T) + e^(−other/T)) at a fraction of the price. At width 0 it is

@@ -16,7 +16,12 @@ GRID = utlsp.load("grid-4x4-30s")
 
 def islands(instance=GRID, evaluations=60_001, observer=None, **parameters):
     return utlsp.solve(
-        instance, "islands", seed=2, evaluations=evaluations, parameters=parameters, observer=observer
+        instance,
+        "islands",
+        seed=2,
+        evaluations=evaluations,
+        parameters=parameters,
+        observer=observer,
     )
 
 
@@ -92,7 +97,16 @@ def test_ray_sends_nothing_outside(tmp_path):
         pytest.skip("needs strace, ip, and the right to make a network namespace")
     trace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect,sendto,sendmsg", "-o", "trace"]
     solve = [UTLSP, "solve", "grid-3x3-30s", "--method", "islands", "--seconds", "2"]
-    command = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh", *trace, *solve]
+    command = [
+        "unshare",
+        "--net",
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "sh",
+        *trace,
+        *solve,
+    ]
     subprocess.run(command, cwd=tmp_path, capture_output=True, check=True, timeout=300)
     calls = [line for line in (tmp_path / "trace").read_text().splitlines() if "AF_INET" in line]
     assert calls

@@ -21,7 +21,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(("seed", "strengthened"), list(itertools.product(range(30), [True, False])))
+@pytest.mark.parametrize(
+    ("seed", "strengthened"), list(itertools.product(range(30), [True, False]))
+)
 def test_a_fixed_schedule_has_only_the_simulators_trajectory(seed, strengthened):
     network = irregular(seed, resolutions=(1, 1, 3, 10)).network
     stages = random_stages(network, seed, 1)[0]
@@ -97,3 +99,10 @@ def test_an_exported_model_has_the_delay_as_its_objective(cli, crossing, name):
     instance = utlsp.load(crossing)
     objective = float(log.split("Objective value:")[1].split()[0])
     assert objective == instance.network.delay(optimum(instance))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cp_sat_finds_the_same_optimum(seed):
+    instance = tiny(seed)
+    result = utlsp.solve(instance, "cp-sat", seconds=60)
+    assert (result.status, result.delay) == ("optimal", instance.network.delay(optimum(instance)))

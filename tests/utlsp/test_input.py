@@ -43,7 +43,11 @@ def test_numeric_ids(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"capacity"', '"capacty"', "links[2] (id 'out').capacty: unknown field (did you mean 'cap"),
+        (
+            '"capacity"',
+            '"capacty"',
+            "links[2] (id 'out').capacty: unknown field (did you mean 'cap",
+        ),
         ('"to": "out"', '"to": "uot"', "streams[0] (id 'n').to: unknown link 'uot'"),
         ('"id": "west"', '"id": "north"', "links[1] (id 'north'): duplicate id"),
         ('"id": "B"', '"id": "A"', "stages[1] (id 'A'): duplicate id"),

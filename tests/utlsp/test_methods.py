@@ -8,7 +8,7 @@ import pytest
 
 import utlsp
 from tests.networks import irregular, one_crossing, optimum, tiny
-from utlsp.files.instances import DATA
+from utlsp.files.best_known import best_known
 from utlsp.files.states import load_state, save_state
 from utlsp.kernels.signals import signal_rules
 from utlsp.method import find_method
@@ -64,7 +64,9 @@ def test_stop_rules(method):
     assert stalled.evaluations - stalled.history[-1].evaluations >= 2_000
     assert utlsp.solve(GRID, method, seconds=0.05).seconds >= 0.05
     cancel = threading.Event()
-    cancelled = utlsp.solve(GRID, method, seconds=600, cancel=cancel, observer=lambda _: cancel.set())
+    cancelled = utlsp.solve(
+        GRID, method, seconds=600, cancel=cancel, observer=lambda _: cancel.set()
+    )
     assert cancelled.interrupted
     assert cancelled.schedule
 
@@ -166,7 +168,7 @@ def test_a_network_without_signals():
 
 
 def test_best_known_schedules_score_what_is_claimed():
-    cases = [json.loads(line) for line in (DATA / "best-known.jsonl").read_text().splitlines()]
+    cases = best_known().values()
     shipped = [case for case in cases if case["instance"] in utlsp.builtin_names()]
     assert len(shipped) == 20
     for case in shipped:

@@ -50,7 +50,9 @@ def test_kernel_simulator_and_definition_agree_and_conserve_vehicles(seed):
         exact = delay_by_the_book(instance, to_schedule(instance, trajectory.stages))
         assert trajectory.cost * network.tick == exact
         gone = trajectory.flows[:, network.target == NONE].sum()
-        assert trajectory.volumes[-1].sum() + gone == network.vehicles.sum() + network.arrivals.sum()
+        assert (
+            trajectory.volumes[-1].sum() + gone == network.vehicles.sum() + network.arrivals.sum()
+        )
         assert trajectory.volumes.min() >= 0
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from utlsp.errors import InputError, explain, suggestion
-from utlsp.files.atomic import replacing
+from utlsp.files.atomic import write_bytes
 from utlsp.files.text import read_json
 from utlsp.model.instance import Instance
 from utlsp.model.parts import Intersection, Link, Stage, Stream
@@ -76,8 +76,7 @@ def save(instance: Instance, path: str | os.PathLike[str]) -> None:
     content = to_text(instance).encode()
     if Path(path).suffix == ".gz":
         content = gzip.compress(content, compresslevel=6, mtime=0)
-    with replacing(Path(path)) as draft:
-        draft.write_bytes(content)
+    write_bytes(Path(path), content)
 
 
 def json_schema() -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The one writer of Parquet and CSV."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -8,17 +9,22 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from utlsp.files.atomic import replacing
+from utlsp.files.atomic import replacing, write_bytes
 
 FORMAT_KEY = b"utlsp.format"
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])")
 
 
-def write_parquet(path: Path, table: pa.Table, table_format: str) -> None:
+def parquet_bytes(table: pa.Table, table_format: str) -> bytes:
     metadata = {**(table.schema.metadata or {}), FORMAT_KEY: table_format.encode()}
-    with replacing(path) as draft:
-        pq.write_table(table.replace_schema_metadata(metadata), draft, compression="zstd")
+    buffer = io.BytesIO()
+    pq.write_table(table.replace_schema_metadata(metadata), buffer, compression="zstd")
+    return buffer.getvalue()
+
+
+def write_parquet(path: Path, table: pa.Table, table_format: str) -> None:
+    write_bytes(path, parquet_bytes(table, table_format))
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:

@@ -32,7 +32,8 @@ def trajectory_table(instance: Instance, trajectory: Trajectory) -> pd.DataFrame
             "interval": np.repeat(np.arange(network.horizon), len(instance.links)),
             "link": [link.id for link in instance.links] * network.horizon,
             **{name: units.ravel() / instance.resolution for name, units in counts.items()},
-            "delay": trajectory.costs.ravel() * float(network.tick.numerator)
+            "delay": trajectory.costs.ravel()
+            * float(network.tick.numerator)
             / network.tick.denominator,
             "format": _FORMAT,
         }

@@ -24,12 +24,13 @@ def _local_search(value: Any) -> Any:
 class IabcParameters(Parameters):
     """The paper's improved artificial bee colony."""
 
-    sn: int = Field(default=50, ge=3, le=10_000, description="Food sources.")
-    limit: int = Field(default=50, ge=1, le=10**6, description="Failed trials before a redraw.")
-    p1: Probability = Field(default=0.8, description="Crossover rather than local search.")
+    # The defaults are each parameter's best level in the built-in study `taguchi`.
+    sn: int = Field(default=16, ge=3, le=10_000, description="Food sources.")
+    limit: int = Field(default=30, ge=1, le=10**6, description="Failed trials before a redraw.")
+    p1: Probability = Field(default=0.85, description="Crossover rather than local search.")
     p2: Probability = Field(default=0.8, description="A tournament takes the better source.")
-    p3: Probability = Field(default=0.5, description="A gene is copied from the donor.")
-    p4: Probability = Field(default=0.02, description="A gene sets off a local search step.")
+    p3: Probability = Field(default=0.1, description="A gene is copied from the donor.")
+    p4: Probability = Field(default=0.005, description="A gene sets off a local search step.")
     local_search: Annotated[Literal["none", 1, 2, 3], BeforeValidator(_local_search)] = Field(
         default=1, description="Reverse 1: an intersection, 2: a corridor, 3: a box; or none."
     )

@@ -80,7 +80,11 @@ class IabcPlus(Walker):
             return
         flight = self.flight = self.flight or self._take_off(progress)
         hurry = (progress - flight.began) / max(flight.due - flight.began, 1e-9)
-        moves = min(moves, flight.moves - flight.done, LANES * (1 + flight.moves // (_STEPS_PER_FLIGHT * LANES)))
+        moves = min(
+            moves,
+            flight.moves - flight.done,
+            LANES * (1 + flight.moves // (_STEPS_PER_FLIGHT * LANES)),
+        )
         share = max((flight.done + moves / 2) / flight.moves, hurry)
         sites = self.sites if flight.source is None else np.array(flight.sites)
         self._wander(sites, moves, temperature(flight.hot, share))

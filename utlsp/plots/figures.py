@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from utlsp.errors import InputError
-from utlsp.files.atomic import replacing
+from utlsp.files.atomic import write_bytes
 from utlsp.model.instance import Instance
 from utlsp.model.simulator import Trajectory
 from utlsp.plots.convergence import Curves, plot_convergence
@@ -73,6 +73,4 @@ def save_figure(figure: Figure, path: Path) -> None:
     file_format = path.suffix.lower().removeprefix(".")
     if file_format not in _FORMATS:
         raise InputError(f"{path}: a picture's file name must end in .png, .svg or .pdf")
-    content = render(figure, file_format)
-    with replacing(path) as draft:
-        draft.write_bytes(content)
+    write_bytes(path, render(figure, file_format))

@@ -40,14 +40,14 @@ def plot_interval(
     shares = green_shares(instance.network, interval, trajectory.ages[interval])
     stop_lines = np.array([line[-1] for line in streets.links])
     for marker, colour, applies in _SIGNALS.values():
-        where = stop_lines[applies(shares)].T
-        axes.scatter(*where, s=1.6 * size**2, marker=marker, c=colour, linewidths=0, zorder=3)
+        x, y = stop_lines[applies(shares)].T
+        axes.scatter(x, y, s=1.6 * size**2, marker=marker, c=colour, linewidths=0, zorder=3)
     if len(instance.links) <= _MOST_LABELLED_LINKS:
         for line, count in zip(streets.links, vehicles[interval], strict=True):
             x, y = line[-1] - line[0]
             aside = 0.13 * streets.spacing * np.array([y, -x]) / max(np.hypot(x, y), 1e-9)
-            place = line.mean(axis=0) + aside
-            axes.text(*place, f"{count:.3g}", fontsize=size + 3, ha="center", va="center")
+            x, y = line.mean(axis=0) + aside
+            axes.text(x, y, f"{count:.3g}", fontsize=size + 3, ha="center", va="center")
     start = interval * instance.interval
     axes.set_title(f"k = {interval}: {start:g} to {start + instance.interval:g} s", fontsize=10)
     axes.set_aspect("equal")

@@ -46,7 +46,9 @@ def street_map(instance: Instance) -> StreetMap:
 def green_shares(network: Network, interval: int, ages: Array) -> Array:
     """[link] the share of its signalled traffic that has green; NaN if it has no signal."""
     weight = (network.ratio[interval] + 1.0) * (network.signal != NONE)
-    green, signalled = (link_totals(network, network.source, w) for w in (weight * (ages > 0), weight))
+    green, signalled = (
+        link_totals(network, network.source, w) for w in (weight * (ages > 0), weight)
+    )
     return np.divide(green, signalled, out=np.full(len(green), np.nan), where=signalled > 0)
 
 
@@ -67,7 +69,7 @@ def _inferred(network: Network, points: Array, spacing: float) -> dict[int, Arra
     ]
     _set_headings(roads, straight_on, points)
 
-    lines = {}
+    lines: dict[int, Array] = {}
     side_by_side: Counter[tuple[int, int, float]] = Counter()
     corner = points.min(axis=0) - spacing if len(points) else np.zeros(2)
     for road in roads:
@@ -106,8 +108,10 @@ def _roads(network: Network, ahead: dict[int, int], behind: dict[int, int]) -> l
     return roads
 
 
-def _set_headings(roads: list[_Road], straight_on: list[tuple[_Road, _Road]], points: Array) -> None:
-    """From the signals at its ends; else like the road that it continues; else where there is room."""
+def _set_headings(
+    roads: list[_Road], straight_on: list[tuple[_Road, _Road]], points: Array
+) -> None:
+    """From the signals at its ends, or like the road that it continues, or where there is room."""
     for road in roads:
         if NONE not in (road.start, road.end) and road.start != road.end:
             x, y = points[road.end] - points[road.start]
@@ -115,7 +119,7 @@ def _set_headings(roads: list[_Road], straight_on: list[tuple[_Road, _Road]], po
     for road, other in straight_on:
         if road.heading is None:
             road.heading = other.heading
-    arriving = defaultdict(list)
+    arriving: dict[int, list[float]] = defaultdict(list)
     for road in sorted(roads, key=lambda road: road.heading is None):
         if road.end != NONE:
             if road.heading is None:
@@ -133,4 +137,5 @@ def _widest_gap(headings: list[float]) -> float:
     gaps = np.diff(ordered, append=ordered[0] + math.tau)
     widest = int(gaps.round(6).argmax())
     # A quarter turn where there is room for it, since streets mostly cross at right angles.
-    return float(ordered[widest] - math.pi / 2 + gaps[widest] if gaps[widest] >= math.pi else ordered[widest] + gaps[widest] / 2)
+    before_end = math.pi / 2 if gaps[widest] >= math.pi else gaps[widest] / 2
+    return float(ordered[widest] + gaps[widest] - before_end)

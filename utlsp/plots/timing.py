@@ -26,7 +26,9 @@ def plot_timing(axes: Axes, instance: Instance, stages: Array) -> None:
     axes.hlines([row + 0.5 for row in range(rows - 1)], *extent[:2], color="white", linewidth=2)
     for row, intersection in enumerate(instance.intersections):
         start = 0
-        for stage, run in groupby(stages[row] if instance.horizon <= _MOST_LABELLED_INTERVALS else ()):
+        for stage, run in groupby(
+            stages[row] if instance.horizon <= _MOST_LABELLED_INTERVALS else ()
+        ):
             length = len(list(run))
             name, middle = intersection.stages[stage].id[:8], (start + length / 2) * seconds
             axes.text(middle, row, name, fontsize=7, ha="center", va="center", parse_math=False)

@@ -54,11 +54,13 @@ class StoreWriter:
     ) -> None:
         self._lock.release()
 
+    def has_instance(self, instance_hash: str) -> bool:
+        return self._instance_path(instance_hash).exists()
+
     def add_instance(self, instance: Instance) -> None:
         """Keeps a copy, so that every stored schedule can be scored again."""
-        path = self.folder / "instances" / f"{instance.hash}.json.gz"
-        if not path.exists():
-            save(instance, path)
+        if not self.has_instance(instance.hash):
+            save(instance, self._instance_path(instance.hash))
 
     def append(self, runs: list[Rows]) -> None:
         """On return the runs are on disk. After an error, none of them is."""
@@ -73,6 +75,9 @@ class StoreWriter:
         self._open = grown
         if len(grown["runs"]) >= _PART_RUNS or sum(t.nbytes for t in grown.values()) >= _PART_BYTES:
             self._number, self._open = self._number + 1, _empty_part()
+
+    def _instance_path(self, instance_hash: str) -> Path:
+        return self.folder / "instances" / f"{instance_hash}.json.gz"
 
     def _path(self, table: str) -> Path:
         return self.folder / table / f"part-{self._number:06d}.parquet"

@@ -1,0 +1,1 @@
+"""The HTTP service: durable jobs on warm workers."""

@@ -1,0 +1,25 @@
+// Small things that the chart, the maps and the tables share.
+
+export const COLOURS = ["#14705a", "#c2571a", "#2b62c9", "#9b3fb5", "#b3261e", "#7a6200", "#39424e"];
+
+export function figure(value, decimals = 2) {
+  return value == null ? "–" : value.toLocaleString("en", { maximumFractionDigits: decimals });
+}
+
+// Children given as strings become text nodes, so no name is ever read as markup.
+export function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+// A cleared context whose units are CSS pixels.
+export function freshContext(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = "12px system-ui, sans-serif";
+  return { context, width, height };
+}

@@ -1,0 +1,93 @@
+"""What clients are told of a job."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+import utlsp
+from cluster.service.ledger import Job
+from utlsp.plots.street_map import green_shares, street_map
+from utlsp.result import certified_gap
+
+State = Literal["queued", "running", "done", "failed", "cancelled"]
+
+_MOST_MAP_CELLS = 1_000_000
+
+
+class JobBrief(BaseModel):
+    id: str
+    state: State
+    instance: str
+    methods: list[str]
+    seed: int
+    created: float = Field(description="Seconds since 1970, like `started` and `finished`.")
+    started: float | None
+    finished: float | None
+    error: str | None
+    delay: float | None = Field(description="The lowest so far.")
+    bound: float | None = Field(description="The highest so far.")
+    gap: float | None
+
+
+class JobDetail(JobBrief):
+    best: dict[str, Any] | None = Field(description="The best so far: method, delay, schedule.")
+    result: dict[str, Any] | None = Field(
+        description="Once ended, as `utlsp solve --json` prints it. Of a comparison, the best."
+    )
+    results: list[dict[str, Any]] = Field(description="One for each method, growing as they run.")
+
+
+class JobPage(BaseModel):
+    jobs: list[JobBrief]
+    total: int
+    next_offset: int | None
+
+
+def brief(job: Job, runs: list[dict[str, Any]]) -> JobBrief:
+    """`runs` is the job's progress, if it is under way."""
+    delay = min((r["delay"] for r in runs if r["delay"] is not None), default=job["delay"])
+    bound = max((r["bound"] for r in runs if r["bound"] is not None), default=job["bound"])
+    figures = {"delay": delay, "bound": bound, "gap": certified_gap(delay, bound)}
+    return JobBrief.model_validate(job | job["request"] | figures)
+
+
+def detail(job: Job, progress: list[dict[str, Any]]) -> JobDetail:
+    runs = progress if job["state"] == "running" else job["results"]
+    scored = [run for run in runs if run["delay"] is not None]
+    best = min(scored, key=lambda run: run["delay"], default=None)
+    return JobDetail(
+        **brief(job, runs).model_dump(),
+        best=best and {name: best[name] for name in ("method", "delay", "schedule")},
+        result=next(iter([best] if best else runs), None) if job["finished"] else None,
+        results=runs,
+    )
+
+
+def queue_map(instance: utlsp.Instance, best: dict[str, Any], baseline: str) -> dict[str, Any]:
+    """The streets, and in each interval their volumes and signals under both schedules."""
+    network = instance.network
+    if network.arrivals.size > _MOST_MAP_CELLS:
+        raise utlsp.InputError(f"links × horizon is over the map's limit of {_MOST_MAP_CELLS:,}")
+    streets = street_map(instance)
+
+    def side(method: str, schedule: Any) -> dict[str, Any]:
+        trajectory = utlsp.evaluate(instance, schedule)
+        greens = [green_shares(network, k, ages) for k, ages in enumerate(trajectory.ages)]
+        return {
+            "method": method,
+            "delay": trajectory.delay,
+            "delays": [network.delay(cost) for cost in trajectory.costs.sum(axis=1).cumsum()],
+            "vehicles": (trajectory.volumes[:-1] / instance.resolution).round(2).tolist(),
+            # The share of each link's traffic that has green, or -1 if it has no signal.
+            "green": np.nan_to_num(np.ceil(100 * np.array(greens)) / 100, nan=-1).tolist(),
+        }
+
+    reference = utlsp.solve(instance, baseline, seconds=30).schedule
+    return {
+        "interval": instance.interval,
+        "spacing": streets.spacing,
+        "links": [link.id for link in instance.links],
+        "lines": [line.round(1).tolist() for line in streets.links],
+        "sides": [side(best["method"], best["schedule"]), side(baseline, reference)],
+    }

@@ -1,0 +1,116 @@
+"""The report's tables, as DataFrames."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from experiments.reports import statistics
+from experiments.reports.runs import load_runs, percent_over
+from utlsp.result import certified_gap
+
+# The last row of the paper's Table II.
+_PAPER_ARPD = {
+    "IABC_No_LS": {"min": 1.81, "ave": 1.54},
+    "IABC_LS1": {"min": 0.39, "ave": 0.74},
+    "IABC_LS2": {"min": 1.74, "ave": 1.18},
+    "IABC_LS3": {"min": 1.61, "ave": 1.65},
+}
+
+
+def report_tables(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
+    """By name. A table that the runs cannot fill is left out."""
+    return tables_of(load_runs(Path(folder)).table)
+
+
+def tables_of(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    blocks = statistics.complete_blocks(runs)
+    tables = {
+        "rpd": rpd(runs),
+        "gaps": gaps(runs),
+        "ranks": statistics.mean_ranks(blocks),
+        "friedman": statistics.friedman(blocks),
+        "pairwise": statistics.pairwise(runs, blocks),
+        "effects": main_effects(runs),
+        "methods": methods(runs),
+    }
+    return {name: table for name, table in tables.items() if not table.empty}
+
+
+def rpd(runs: pd.DataFrame) -> pd.DataFrame:
+    """(11), laid out as the paper's Table II. Minima and averages each have their own best."""
+    columns = {}
+    for name, statistic in (("min", "min"), ("ave", "mean")):
+        values = runs.groupby(["instance", "method"], observed=True)["delay"].agg(statistic)
+        best = values.groupby("instance", observed=True).transform("min")
+        columns[name] = percent_over(values, best).unstack("method")
+    order = [(method, name) for method in columns["min"] for name in columns]
+    table = pd.DataFrame({(method, name): columns[name][method] for method, name in order})
+    table.index = table.index.astype(str)
+    # A mean over only the cases that a method managed would flatter it.
+    footer = {"ARPD": table.dropna(how="all").mean(skipna=False)}
+    if set(columns["min"]) >= _PAPER_ARPD.keys():
+        printed = [_PAPER_ARPD.get(method, {}).get(name, np.nan) for method, name in order]
+        footer["ARPD in the paper"] = pd.Series(printed, table.columns)
+    return pd.concat([table, pd.DataFrame(footer).T]).rename_axis("instance")
+
+
+def gaps(runs: pd.DataFrame) -> pd.DataFrame:
+    groups = runs.groupby(["instance", "method"], observed=True)
+    delays = groups["delay"]
+    table = pd.DataFrame(
+        {
+            "runs": groups.size(),
+            "schedules": delays.count(),
+            "best": delays.min(),
+            "mean": delays.mean(),
+            "std": delays.std(),
+            "best known": groups["reference"].first(),
+            "over best known %": groups["excess"].mean(),
+            "own bound": groups["bound"].max(),
+            "best bound": groups["best_bound"].first(),
+        }
+    )
+    pairs = zip(table["mean"], table["best bound"], strict=True)
+    table["certified gap %"] = pd.Series([certified_gap(*p) for p in pairs], table.index, float)
+    table["seconds"] = groups["seconds"].mean()
+    return table.dropna(axis=1, how="all")
+
+
+def main_effects(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each level of each parameter that varies: the mean excess, and Taguchi's S/N ratio.
+
+    S/N is −10·log10(mean((delay / best known)²)) for each variant, so higher is better.
+    """
+    scored = runs.dropna(subset="excess")
+    squares = (1 + scored["excess"] / 100) ** 2
+    by_variant = scored.assign(square=squares).groupby("method", observed=True)
+    variants = by_variant.agg({"algorithm": "first", "parameters": "first", "excess": "mean"})
+    variants["S/N dB"] = -10 * np.log10(by_variant["square"].mean())
+    rows = {}
+    for algorithm, own in variants.rename(columns={"excess": "mean excess %"}).groupby("algorithm"):
+        settings = pd.DataFrame(list(own["parameters"].map(json.loads)), own.index, dtype=object)
+        for parameter, values in settings.items():
+            levels = values.astype(str)
+            if 1 < levels.nunique() < len(own):
+                means = own[["mean excess %", "S/N dB"]].groupby(levels).mean()
+                for level in sorted(means.index, key=_as_number):
+                    rows[algorithm, parameter, level] = means.loc[level]
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table.rename_axis(["algorithm", "parameter", "level"]) if rows else table
+
+
+def methods(runs: pd.DataFrame) -> pd.DataFrame:
+    groups = runs.groupby("method", observed=True)
+    table = groups[["algorithm", "parameters", "stop"]].first()
+    failed = (runs["status"] == "failed").groupby(runs["method"], observed=True).sum()
+    return table.assign(runs=groups.size(), failed=failed)
+
+
+def _as_number(level: str) -> tuple[float, str]:
+    try:
+        return float(level), ""
+    except ValueError:
+        return np.inf, level

@@ -1,0 +1,1 @@
+"""Closed-loop control of SUMO scenarios."""

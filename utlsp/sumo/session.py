@@ -1,0 +1,110 @@
+"""Our side of a SUMO process: its options, its errors, and where it may write."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from utlsp.child import Child, child_process
+from utlsp.errors import InputError
+from utlsp.files.text import read_text
+from utlsp.plugins import require_extra
+from utlsp.sumo.scene import Scene
+from utlsp.sumo.server import serve
+
+OWN_OUTPUTS = {
+    "tripinfo.xml": "utlsp-tripinfo.xml",
+    "signal-states.xml": "utlsp-signal-states.xml",
+    "statistics.xml": "utlsp-statistics.xml",
+}
+_ALWAYS = {
+    "time-to-teleport": "-1",
+    "time-to-teleport.bidi": "-1",
+    "time-to-teleport.highways": "0",
+    "time-to-teleport.disconnected": "-1",
+    "collision.action": "warn",
+    "max-depart-delay": "-1",
+    "random": "false",
+    "no-step-log": "true",
+    "human-readable-time": "false",
+    "output.format": "xml",
+    "output-suffix": "",
+    # Validation would fetch schemas from the internet.
+    "xml-validation": "never",
+    "xml-validation.net": "never",
+    "xml-validation.routes": "never",
+    "tripinfo-output": OWN_OUTPUTS["tripinfo.xml"],
+    "tripinfo-output.write-unfinished": "true",
+    "tripinfo-output.write-undeparted": "true",
+    "statistic-output": OWN_OUTPUTS["statistics.xml"],
+    "remote-port": "0",
+}
+_MOST_ERROR_LINES = 5
+
+
+class Session:
+    def __init__(self, scenario: Path, child: Child) -> None:
+        self.scenario, self.child = scenario, child
+        self.outputs = child.folder / "outputs"
+        self.outputs.mkdir()
+        self.scene: Scene = self._survey()
+
+    def start(self, seed: int, programmes: str = "", gui: bool = False) -> None:
+        """`programmes` is XML for SUMO to load after the scenario's own, which it then replaces."""
+        record = (
+            f'<timedEvent type="SaveTLSSwitchStates" dest="{OWN_OUTPUTS["signal-states.xml"]}"/>'
+        )
+        extra = self.child.folder / "utlsp.add.xml"
+        extra.write_text(f"<additional>\n{programmes}\n{record}\n</additional>\n", encoding="utf-8")
+        files = ",".join(filter(None, [self.scene.additional_files, str(extra)]))
+        options = {"seed": str(seed), "additional-files": files}
+        if gui:
+            options |= {"start": "true", "quit-on-end": "true", "delay": "100"}
+        self._start(options, gui)
+
+    def call(self, method: str, *arguments: Any) -> Any:
+        """Runs a method of `server.Simulation`."""
+        try:
+            self.child.connection.send((method, arguments))
+            error, value = self.child.connection.recv()
+        except (EOFError, ConnectionError):
+            error, value = "its process died", None
+        if error is not None:
+            log = self.child.log.read_text(errors="replace")
+            causes = re.findall(r"^(?:Error|FXApp).*(?:\n .*)*", log, re.MULTILINE)[
+                :_MOST_ERROR_LINES
+            ]
+            raise InputError(f"{self.scenario}: SUMO stopped: " + "\n".join([*causes, error]))
+        return value
+
+    def _survey(self) -> Scene:
+        self._start({}, gui=False)
+        scene: Scene = self.call("describe")
+        self.call("close")
+        if not scene.programmes:
+            raise InputError(f"{self.scenario}: the network has no traffic lights")
+        if not scene.has_demand:
+            raise InputError(
+                f"{self.scenario}: there is no demand: no vehicle departs after its begin"
+            )
+        return scene
+
+    def _start(self, options: dict[str, str], gui: bool) -> None:
+        # SUMO puts this before the name of every file that it writes, detectors' included.
+        # Climbing to the root first sends them all to our folder, wherever they were meant for.
+        prefix = "../" * 64 + f"{self.outputs}/".lstrip("/")
+        chosen = _ALWAYS | {"output-prefix": prefix} | options
+        if gui:
+            del chosen["remote-port"]  # TraCI picks one.
+        flags = [part for name, value in chosen.items() for part in (f"--{name}", value)]
+        self.call("start", ["-c", str(self.scenario.absolute()), *flags], gui)
+
+
+@contextmanager
+def open_scenario(scenario: Path) -> Iterator[Session]:
+    require_extra("sumo", "sumo", "libsumo")
+    if not re.search(r"<(net-file|net|n)\b[^>]*\b(value|v)\s*=|<net-file>", read_text(scenario)):
+        raise InputError(f"{scenario}: not a SUMO configuration: it names no net-file")
+    with child_process(serve) as child:
+        yield Session(scenario, child)

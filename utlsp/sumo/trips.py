@@ -1,0 +1,38 @@
+"""A run's figures, from SUMO's own output."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+
+def trip_figures(tripinfo: Path, statistics: Path) -> dict[str, float | None]:
+    """Delay is timeLoss + departDelay. Trips that never ended or never began count too."""
+    delays, served, walking = [], 0, []
+    for _, element in ElementTree.iterparse(tripinfo):
+        if element.tag == "tripinfo":
+            delays.append(_seconds(element, "timeLoss") + _seconds(element, "departDelay"))
+            served += float(element.get("arrival", -1)) >= 0 and not element.get("vaporized")
+            element.clear()
+        elif element.tag == "personinfo":
+            walks = [walk for walk in element.iter("walk") if float(walk.get("depart", -1)) >= 0]
+            if walks:
+                # SUMO gives a walk's time loss only once it has ended.
+                walking.append(
+                    sum(max(_seconds(w, "timeLoss"), _seconds(w, "waitingTime")) for w in walks)
+                )
+            element.clear()
+    safety = ElementTree.parse(statistics).find("safety")
+    return {
+        "delay": float(np.mean(delays)) if delays else None,
+        "delay_p95": float(np.percentile(delays, 95)) if delays else None,
+        "trips": len(delays),
+        "served": served,
+        "pedestrians": len(walking),
+        "pedestrian_delay": float(np.mean(walking)) if walking else None,
+        "collisions": None if safety is None else int(safety.get("collisions", 0)),
+    }
+
+
+def _seconds(element: ElementTree.Element, name: str) -> float:
+    return max(0.0, float(element.get(name, 0)))
