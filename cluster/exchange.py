@@ -8,6 +8,7 @@ import numpy as np
 from cluster.island import Report
 from utlsp.model.geometry import positions
 from utlsp.model.network import Array
+from utlsp.model.simulator import simulate
 from utlsp.result import Migration
 from utlsp.run import Run
 
@@ -70,6 +71,9 @@ class ShareRegions:
             delay = self.run.network.delay(reports[island].best_cost)
             self.run.migrations.append(Migration(epoch, island, _ALL, delay, True))
         self.shared = shared
+        if self.regions and self.run.stop.share_used(self.run.seconds, self.run.evaluations) == 1:
+            # No island will see this last one.
+            self.run.offer(shared, simulate(self.run.network, shared).cost)
         self.regions = self._cut(np.arange(len(shared)), self.islands, self.rng.uniform(0, math.pi))
 
     def _cut(self, sites: Array, parts: int, angle: float) -> list[Array]:

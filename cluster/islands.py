@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from cluster.archipelago import Archipelago
 
 _ISLANDS_WITHOUT_A_CLOCK = 4
-_EPOCH_SECONDS = 0.1
-_STEPS_PER_EPOCH = 12
-_FEWEST_EPOCHS = 10
+_EPOCH_SECONDS = 0.2
+_STEPS_PER_EPOCH = 40
+_FEWEST_EPOCHS = 16
 # With fewer intersections than this for each island, borders would be most of a region.
 _SMALLEST_REGION = 32
 
@@ -49,7 +49,7 @@ class IslandsParameters(Parameters):
         default=None,
         ge=1,
         le=10**12,
-        description="Each island's evaluations between exchanges. By default about 0.1 s worth.",
+        description="Each island's evaluations between exchanges. By default about 0.2 s worth.",
     )
 
     def hosted(self) -> tuple[type[Colony], Parameters]:

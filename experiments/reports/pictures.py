@@ -39,7 +39,8 @@ def convergence(runs: pd.DataFrame, points: pd.DataFrame, clock: str) -> Figure:
     figure, panels = _panels("Convergence: median and quartiles", runs, clock, _EXCESS)
     traces = points.groupby(["instance", "method"], observed=True).indices
     for axes, instance, own in panels:
-        end = max(own[clock].fillna(0).max(), 2 * _EARLIEST)
+        last = points[clock][points["instance"] == instance].max()
+        end = np.nanmax([own[clock].max(), last, 2 * _EARLIEST])
         moments = np.geomspace(max(end / 1000, _EARLIEST), end, _POINTS)
         for colour, method in enumerate(methods):
             if (instance, method) in traces:
@@ -48,7 +49,7 @@ def convergence(runs: pd.DataFrame, points: pd.DataFrame, clock: str) -> Figure:
                 low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")
                 axes.plot(moments, middle, color=f"C{colour}", linewidth=1.2)
                 axes.fill_between(moments, low, high, color=f"C{colour}", alpha=0.2, linewidth=0)
-        axes.set_xscale("log")
+        axes.set(xlim=(moments[0], end), xscale="log")
         axes.set_yscale("symlog", linthresh=0.1)
         axes.set_ylim(bottom=-0.01)
         axes.yaxis.set_major_formatter("{x:g}")

@@ -158,7 +158,8 @@ def test_no_job_is_lost_or_doubled_when_a_worker_and_then_the_server_are_killed(
     long = {"instance": "grid-5x5-30s", "evaluations": 4_000_000}
     disturbed = service.submit(long)
     service.once(disturbed, "best")
-    descendants(service.process, "ray::Worker.work")[0].kill()
+    for worker in descendants(service.process, "ray::Worker"):
+        worker.kill()
     expected = service.once(disturbed, "finished")["result"]["schedule"]
 
     jobs = [service.submit(long) for _ in range(3)]

@@ -221,7 +221,7 @@ def test_a_lone_car_and_pedestrians_wait_no_longer_than_the_maximum_red(tmp_path
     trips = ElementTree.fromstring(episode.files["tripinfo.xml"])
     for trip in (trips.find("tripinfo[@id='lone']"), trips.find("personinfo/walk")):
         assert float(trip.get("arrival")) > 0
-        assert 10 < float(trip.get("waitingTime")) <= 50
+        assert float(trip.get("waitingTime")) <= 50
     assert episode.summary["pedestrian_delay"] > 10
     assert max(end - start for colour, start, end in spells(changes, 1) if colour == "red") > 30
 

@@ -8,7 +8,7 @@ import typer
 
 import utlsp
 from utlsp.cli import options
-from utlsp.cli.output import show
+from utlsp.cli.output import emit, show
 from utlsp.errors import InputError
 from utlsp.files.atomic import check_writable
 from utlsp.files.instances import to_text
@@ -38,7 +38,7 @@ def generate(
     if out:
         save_and_show(instance, out, as_json)
     else:
-        print(to_text(instance), end="")
+        emit(to_text(instance).rstrip())
 
 
 def save_and_show(instance: utlsp.Instance, out: Path, as_json: bool) -> None:

@@ -1,5 +1,7 @@
 """Assembles the command from entry points, and turns bad input into a message and status 2."""
 
+import atexit
+import gc
 import logging
 import sys
 from typing import Annotated
@@ -12,6 +14,7 @@ from utlsp.cli.output import notice
 from utlsp.errors import InputError
 
 _BAD_INPUT = 2
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def _version(asked: bool) -> None:
@@ -48,11 +51,16 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
+    # Imports and large instances make millions of objects that stay; searching them is wasted.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     warnings = logging.StreamHandler()
     warnings.setFormatter(logging.Formatter("note: %(message)s"))
     logging.getLogger("utlsp").addHandler(warnings)
     # A name that the terminal cannot encode is no reason to lose a result.
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if "--json" in sys.argv and "--help" not in sys.argv:
+        sys.stdout = sys.stderr  # Ray, and users' own methods, may print.
     try:
         build_app(sys.argv[1:])(prog_name="utlsp")
     except InputError as error:

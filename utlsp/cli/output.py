@@ -11,7 +11,11 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 def show(as_json: bool, content: dict[str, Any], *lines: str) -> None:
     """The object with --json, else the lines."""
-    print(json.dumps(content) if as_json else _printable("\n".join(lines)), flush=True)
+    emit(json.dumps(content) if as_json else _printable("\n".join(lines)))
+
+
+def emit(text: str) -> None:
+    print(text, file=sys.__stdout__, flush=True)
 
 
 def notice(text: str) -> None:

@@ -10,6 +10,8 @@ from utlsp.kernels.lanes import LANES, add_product, load, store
 from utlsp.kernels.layout import Layout, aligned_zeros
 from utlsp.model.network import Array
 
+_GENES_IN_CACHE = 128
+
 
 class Batch(NamedTuple):
     """A layout and the scratch arrays to score on it. The last axis of each is the lane."""
@@ -41,13 +43,14 @@ def new_batch(layout: Layout) -> Batch:
 @kernel
 def score(batch: Batch, schedules: Array, chosen: Array, costs: Array) -> None:
     """Sets costs[i] to the cost of schedules[i], for each i in `chosen`."""
-    _, intersections, horizon = schedules.shape
+    genes = schedules.shape[1] * schedules.shape[2]
     for start in range(0, len(chosen), LANES):
         lanes = min(LANES, len(chosen) - start)
-        for gene in range(intersections * horizon):
-            for lane in range(lanes):
-                stage = schedules.flat[chosen[start + lane] * intersections * horizon + gene]
-                batch.shown[index(gene), lane] = 1 << stage
+        for block in range(0, genes, _GENES_IN_CACHE):
+            for lane in range(index(lanes)):
+                stages = schedules[chosen[start:][lane]].flat
+                for gene in range(index(block), index(min(genes, block + _GENES_IN_CACHE))):
+                    batch.shown[gene, lane] = 1 << (stages[gene] & 63)
         _simulate(batch)
         for lane in range(lanes):
             costs[chosen[start + lane]] = batch.layout.idle_cost - batch.saved[0, lane]

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 import platformdirs
-from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -72,6 +71,8 @@ def _lock_saving(store: Any, folder: Path) -> None:
     save = store.save_overload
 
     def save_alone(signature: Any, compiled: Any) -> None:
+        from filelock import FileLock  # Slow to import, and a warm start saves nothing.
+
         try:
             with FileLock(folder / "lock"):
                 save(signature, compiled)

@@ -43,10 +43,15 @@ def new_walk(network: Network, habit: Habit, seed: int) -> Walk:
 
 
 @kernel
-def wander(cone: Cone, trace: Trace, walk: Walk, sites: Array, moves: int, heat: float) -> None:
-    """Tries `moves` moves at random `sites`. `heat` is the temperature, in ticks."""
+def wander(
+    cone: Cone, trace: Trace, walk: Walk, sites: Array, turn: int, moves: int, heat: float
+) -> None:
+    """Tries `moves` moves. `heat` is the temperature, in ticks.
+
+    The sites take turns, from `turn` on: a neighbour's cone is then still in the processor's cache.
+    """
     for done in range(0, moves, LANES):
-        site, lanes = sites[below(walk.rng, len(sites))], min(LANES, moves - done)
+        site, lanes = sites[(turn + done // LANES) % len(sites)], min(LANES, moves - done)
         walk.site[0] = site
         current = trace.stages[site]
         first = _propose(cone, walk, current, lanes)

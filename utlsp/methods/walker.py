@@ -63,7 +63,7 @@ class Walker(RegionalColony):
 
     def compile(self) -> None:
         adopt(self.cone, self.trace, self.best, self.choices[:0])
-        wander(self.cone, self.trace, self.walk, self.choices, 0, 0.0)
+        wander(self.cone, self.trace, self.walk, self.choices, 0, 0, 0.0)
 
     def advance(self, step: int, limit: int, progress: float) -> None:
         if not self._traced:
@@ -116,7 +116,9 @@ class Walker(RegionalColony):
     def _wander(self, sites: Array, moves: int, heat: float) -> None:
         # The scale is measured on plain moves, so that it means the same for every habit.
         walk = self.walk if self.scale else self.walk._replace(habit=PLAIN)
-        wander(self.cone, self.trace, walk, sites, moves, heat * self.scale)
+        wander(
+            self.cone, self.trace, walk, sites, self.evaluations // LANES, moves, heat * self.scale
+        )
         self.evaluations += moves
         self._remember()
 
