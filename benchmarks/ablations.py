@@ -1,12 +1,14 @@
 """`iabc-plus` with one part taken out."""
 
+from utlsp.kernels.walk import Habit
 from utlsp.methods.iabc_plus import Flight, IabcPlus
 from utlsp.methods.walker import PLAIN
 from utlsp.model.network import Array
 
 
 class PlainMoves(IabcPlus):
-    habit = PLAIN
+    def _wander(self, sites: Array, moves: int, heat: float, habit: Habit) -> None:
+        super()._wander(sites, moves, heat, PLAIN)
 
 
 class OneScout(IabcPlus):
@@ -26,12 +28,7 @@ class NoEmployedBees(IabcPlus):
         return self._onlooker(progress) if len(self.sources) > 1 else self._scout(progress)
 
 
-class WholeFlightsOnly(IabcPlus):
-    def _take_good_pieces(self, other: Array) -> None:
-        pass
-
-
-class AnnealOnTheColonysMoves(IabcPlus):
+class OneCooling(IabcPlus):
     def _search(self, moves: int, progress: float) -> None:
         self.confined = True
         super()._search(moves, progress)
@@ -39,10 +36,9 @@ class AnnealOnTheColonysMoves(IabcPlus):
 
 ABLATIONS = {
     "the whole colony": IabcPlus,
-    "plain moves": PlainMoves,
+    "no focused moves": PlainMoves,
     "one scout, so no onlookers": OneScout,
     "no onlookers": NoOnlookers,
     "no employed bees": NoEmployedBees,
-    "no keeping of good pieces": WholeFlightsOnly,
-    "no bees: one cooling, on the colony's moves": AnnealOnTheColonysMoves,
+    "no bees: one cooling, on focused moves": OneCooling,
 }

@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 import utlsp
 from tests.conftest import UTLSP, alive, descendants, wait_for
 from tests.networks import one_crossing
+from tests.test_docs import ROOT, run_examples
 
 # One server for all of these, so one process must run them all.
 pytestmark = pytest.mark.xdist_group("service")
@@ -81,6 +82,14 @@ def test_a_job_gives_what_solve_gives(service):
         runs = pd.read_parquet(io.BytesIO(service.http.get(path).content))
         assert runs[runs["run_id"] == f"{job}-0"]["delay"].tolist() == [local["delay"]]
     assert "/jobs/{id}/cancel" in service.http.get("/openapi.json").json()["paths"]
+
+
+def test_the_example_in_the_docs(service, tmp_path, monkeypatch):
+    monkeypatch.setenv("UTLSP_TOKEN", TOKEN)
+    printed = run_examples(
+        ROOT / "docs/service.md", tmp_path, ("http://127.0.0.1:8000", service.url)
+    )
+    assert service.once(json.loads(printed)["id"], "finished")["state"] == "done"
 
 
 def test_a_comparison_and_the_paged_list(service):

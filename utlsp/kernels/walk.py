@@ -29,22 +29,28 @@ class Habit(NamedTuple):
 
 class Walk(NamedTuple):
     signals: Array
-    habit: Habit
     rng: Array
     losses: Array  # the sum, and the count, of the logarithms of the losses met at heat 0
     sequences: Array  # [lane, interval] scratch
     site: Array  # [1] scratch
 
 
-def new_walk(network: Network, habit: Habit, seed: int) -> Walk:
+def new_walk(network: Network, seed: int) -> Walk:
     sequences = np.zeros((LANES, network.horizon), np.int8)
     site = np.zeros(1, np.int64)
-    return Walk(signal_rules(network), habit, new_rng(seed), np.zeros(2), sequences, site)
+    return Walk(signal_rules(network), new_rng(seed), np.zeros(2), sequences, site)
 
 
 @kernel
 def wander(
-    cone: Cone, trace: Trace, walk: Walk, sites: Array, turn: int, moves: int, heat: float
+    cone: Cone,
+    trace: Trace,
+    walk: Walk,
+    habit: Habit,
+    sites: Array,
+    turn: int,
+    moves: int,
+    heat: float,
 ) -> None:
     """Tries `moves` moves. `heat` is the temperature, in ticks.
 
@@ -54,7 +60,7 @@ def wander(
         site, lanes = sites[(turn + done // LANES) % len(sites)], min(LANES, moves - done)
         walk.site[0] = site
         current = trace.stages[site]
-        first = _propose(cone, walk, current, lanes)
+        first = _propose(cone, walk, habit, current, lanes)
         resimulate(cone, trace, walk.site, first, False)
         if heat == 0:
             _note_losses(walk, cone.saved[0, :lanes])
@@ -70,19 +76,19 @@ def wander(
 
 
 @inline
-def _propose(cone: Cone, walk: Walk, current: Array, lanes: int) -> int:
+def _propose(cone: Cone, walk: Walk, habit: Habit, current: Array, lanes: int) -> int:
     """Fills the lanes with changed sequences, and returns the first interval that may differ."""
     rng, site, horizon = walk.rng, walk.site[0], len(current)
     signal, first, span = walk.signals[site], 0, horizon
-    if walk.habit.window:
+    if habit.window:
         # No earlier window reaches the first interval, so it is drawn more often.
         first = max(0, below(rng, horizon) - 2)
-        span = min(horizon - first, walk.habit.window * signal.min_green)
+        span = min(horizon - first, habit.window * signal.min_green)
     for lane in range(LANES):
         sequence = walk.sequences[lane]
         copy_sequence(current, sequence)
         for _ in range(_DRAWS_PER_LANE if lane < lanes else 0):
-            for _ in range(1 + (uniform(rng) < walk.habit.doubling)):
+            for _ in range(1 + (uniform(rng) < habit.doubling)):
                 move(signal, rng, sequence, first + below(rng, span))
             keep_min_green(signal, sequence)
             if _differs(sequence, current):

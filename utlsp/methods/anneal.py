@@ -10,10 +10,8 @@ class AnnealParameters(Parameters):
 
 
 class Anneal(Walker):
-    habit = PLAIN
-
     def _search(self, moves: int, progress: float) -> None:
-        self._wander(self.sites, moves, temperature(HOT, progress))
+        self._wander(self.sites, moves, temperature(HOT, progress), PLAIN)
 
 
 METHOD = colony_method(Anneal, AnnealParameters)

@@ -4,7 +4,7 @@
 - An employed bee reheats one region of its source.
 - An onlooker picks a good source, grafts a whole region of another onto it, and mends the seam.
 
-After each flight, the source takes every connected piece of the change that is no worse.
+A flight's result replaces its source if it is no worse.
 """
 
 import json
@@ -18,11 +18,12 @@ from utlsp.kernels.lanes import LANES
 from utlsp.kernels.walk import Habit
 from utlsp.method import Parameters
 from utlsp.methods.colony import colony_method
-from utlsp.methods.walker import HOT, Walker, temperature
+from utlsp.methods.walker import HOT, PLAIN, Walker, temperature
 from utlsp.model.neighbours import Neighbours
 from utlsp.model.network import Array, Network
 from utlsp.result import State
 
+FOCUSED = Habit(window=3, doubling=0.5)
 _SOURCES = 6
 # Scouts keep to this first share of the budget.
 _SCOUTING = 0.9
@@ -31,8 +32,9 @@ _SCOUTING = 0.9
 _FEWEST_SCOUT_SWEEPS = 60
 _SQUARED_GENES_PER_SWEEP = 300
 _ONLOOKERS = 0.4
+_PLAIN_FLIGHTS = 0.5
 # A warm flight rearranges details and keeps the pattern; a hot one melts it.
-_WARM, _WARM_SWEEPS, _WARM_REGION = 0.55 * HOT, 25, 100
+_WARM, _WARM_SWEEPS, _WARM_REGION = 0.55 * HOT, 25, 30
 _HOT_REGION = (4, 24)
 _STEPS_PER_FLIGHT = 16
 
@@ -52,6 +54,7 @@ class Flight:
     began: float = 0.0  # The budget's progress then, and by when it must be over.
     due: float = math.inf
     done: int = 0
+    plain: bool = False
 
 
 def _flight(source: int, sites: Array, hot: float, sweeps: int) -> Flight:
@@ -59,8 +62,6 @@ def _flight(source: int, sites: Array, hot: float, sweeps: int) -> Flight:
 
 
 class IabcPlus(Walker):
-    habit = Habit(window=3, doubling=0.5)
-
     def __init__(self, network: Network, parameters: Any, seed: int, start: Array | None) -> None:
         super().__init__(network, parameters, seed, start)
         self.neighbours = Neighbours(network)
@@ -76,9 +77,13 @@ class IabcPlus(Walker):
 
     def _search(self, moves: int, progress: float) -> None:
         if self.confined:  # Islands that share a schedule are one scout between them.
-            self._wander(self.sites, moves, temperature(HOT, progress))
+            self._wander(self.sites, moves, temperature(HOT, progress), FOCUSED)
             return
-        flight = self.flight = self.flight or self._take_off(progress)
+        if self.flight is None:
+            self.flight = self._take_off(progress)
+            # Focused moves are cheaper, and plain ones reach other optima.
+            self.flight.plain = bool(self.sources) and bool(self.rng.random() < _PLAIN_FLIGHTS)
+        flight = self.flight
         hurry = (progress - flight.began) / max(flight.due - flight.began, 1e-9)
         moves = min(
             moves,
@@ -87,7 +92,9 @@ class IabcPlus(Walker):
         )
         share = max((flight.done + moves / 2) / flight.moves, hurry)
         sites = self.sites if flight.source is None else np.array(flight.sites)
-        self._wander(sites, moves, temperature(flight.hot, share))
+        self._wander(
+            sites, moves, temperature(flight.hot, share), PLAIN if flight.plain else FOCUSED
+        )
         flight.done += moves
         if flight.done >= flight.moves or hurry >= 1:
             self._land(flight, progress)
@@ -131,22 +138,9 @@ class IabcPlus(Walker):
             if self.best_cost < min(self.costs):  # A starting schedule, or an early migrant.
                 self._add_source(self.best, self.best_cost)
             return
-        other = self.sources[flight.source]
-        if self.cost > self.costs[flight.source]:
-            other = self.trace.stages.copy()
-            self._become(self.sources[flight.source])
-        self._take_good_pieces(other)
-        self.sources[flight.source], self.costs[flight.source] = self.trace.stages.copy(), self.cost
-        self._remember()
-
-    def _take_good_pieces(self, other: Array) -> None:
-        """A schedule that is worse as a whole can be better in places."""
-        pieces = self.neighbours.pieces(self._differing(other))
-        for piece in pieces if len(pieces) > 1 else ():
-            before, cost = self.trace.stages.copy(), self.cost
-            self._take(other, piece)
-            if self.cost > cost:
-                self._take(before, piece)
+        if self.cost <= self.costs[flight.source]:
+            self.sources[flight.source] = self.trace.stages.copy()
+            self.costs[flight.source] = self.cost
 
     def receive(self, stages: Array, cost: int) -> bool:
         """A migrant becomes a source if it beats the worst, but not before a scout has landed."""

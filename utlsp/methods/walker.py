@@ -37,11 +37,9 @@ def temperature(hot: float, share: float) -> float:
 class Walker(RegionalColony):
     """It begins with a greedy descent, whose second half measures the instance's scale."""
 
-    habit: Habit
-
     def __init__(self, network: Network, parameters: Any, seed: int, start: Array | None) -> None:
         self.cone = new_cone(lay_out(network))
-        self.walk = new_walk(network, self.habit, seed)
+        self.walk = new_walk(network, seed)
         self.best = max_pressure(network) if start is None else np.array(start, np.int8)
         self.trace = new_trace(self.cone)
         self.best_cost, self.evaluations = simulate(network, self.best).cost, 0
@@ -63,7 +61,7 @@ class Walker(RegionalColony):
 
     def compile(self) -> None:
         adopt(self.cone, self.trace, self.best, self.choices[:0])
-        wander(self.cone, self.trace, self.walk, self.choices, 0, 0, 0.0)
+        wander(self.cone, self.trace, self.walk, PLAIN, self.choices, 0, 0, 0.0)
 
     def advance(self, step: int, limit: int, progress: float) -> None:
         if not self._traced:
@@ -74,7 +72,7 @@ class Walker(RegionalColony):
             return
         if self.evaluations < self._descent // 2:
             self.walk.losses[:] = 0
-        self._wander(self.sites, moves, 0.0)
+        self._wander(self.sites, moves, 0.0, PLAIN)
         if self.evaluations >= self._descent:
             total, count = self.walk.losses
             self.scale = math.exp(total / count) if count else 1.0
@@ -113,12 +111,9 @@ class Walker(RegionalColony):
             setattr(self, name, state[name].item())
         self._become(state["working"])
 
-    def _wander(self, sites: Array, moves: int, heat: float) -> None:
-        # The scale is measured on plain moves, so that it means the same for every habit.
-        walk = self.walk if self.scale else self.walk._replace(habit=PLAIN)
-        wander(
-            self.cone, self.trace, walk, sites, self.evaluations // LANES, moves, heat * self.scale
-        )
+    def _wander(self, sites: Array, moves: int, heat: float, habit: Habit) -> None:
+        turn = self.evaluations // LANES
+        wander(self.cone, self.trace, self.walk, habit, sites, turn, moves, heat * self.scale)
         self.evaluations += moves
         self._remember()
 

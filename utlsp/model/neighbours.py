@@ -39,17 +39,3 @@ class Neighbours:
 
     def with_border(self, sites: Array) -> Array:
         return np.unique([*sites, *(other for site in sites for other in self._of[site])])
-
-    def pieces(self, sites: Array) -> list[Array]:
-        """The connected parts of a set of intersections."""
-        left, pieces = set(sites.tolist()), []
-        for first in sites.tolist():
-            if first in left:
-                left.remove(first)
-                piece = [first]
-                for site in piece:  # Grows as neighbours are found.
-                    joining = [other for other in self._of[site] if other in left]
-                    left.difference_update(joining)
-                    piece += joining
-                pieces.append(np.array(piece))
-        return pieces
