@@ -117,5 +117,8 @@ def _resume(colony: Colony, state: State, origin: dict[str, str]) -> float:
             raise InputError(
                 f"the saved state is from another run: its {name} is {state.get(name)}, not {value}"
             )
-    colony.restore(state)
-    return float(state["progress"])
+    try:
+        colony.restore(state)
+        return float(state["progress"])
+    except (KeyError, ValueError) as error:
+        raise InputError(f"the saved state is incomplete: {error}") from None

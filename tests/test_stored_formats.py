@@ -1,0 +1,42 @@
+"""Files as each format version wrote them. Never regenerate them: a new version adds a folder."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import utlsp
+from cluster.service.export import job_rows
+from cluster.service.ledger import Ledger
+from experiments.reports.tables import report_tables
+from experiments.studies.running import run_study
+from utlsp.files.results import load_history
+from utlsp.files.schedules import load_schedule
+from utlsp.files.states import load_state
+
+
+@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_instances_results_and_states_still_open(stored):
+    instance = utlsp.load(stored / "instance.json")
+    assert (stored / "store/instances" / f"{instance.hash}.json.gz").exists()
+    delay = utlsp.evaluate(instance, load_schedule(stored / "result.json", instance)).delay
+    assert load_history(stored / "result.json")[1][-1].delay == delay
+    state = load_state(stored / "iabc-plus.npz")
+    assert utlsp.solve(instance, evaluations=100, resume=state).delay <= delay
+
+
+def test_a_study_still_knows_its_runs(stored):
+    tally = run_study(stored / "study.toml", stored / "store")
+    assert (tally.stored_before, tally.finished) == (1, 0)
+    assert report_tables(stored / "store")["gaps"]["schedules"].tolist() == [1]
+
+
+def test_jobs_still_open(stored):
+    ledger = Ledger(stored / "jobs.sqlite")
+    [finished] = ledger.unexported()
+    assert job_rows(finished)[0]["runs"][0]["delay"] == finished["delay"]
+    assert ledger.instance(ledger.next_queued()) == utlsp.load(stored / "instance.json")
