@@ -8,7 +8,6 @@ import atexit
 import logging
 import os
 import secrets
-import shutil
 import site
 import socket
 import sys
@@ -19,6 +18,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cluster.janitor import start_janitor
 from utlsp.errors import InputError
 from utlsp.kernels.jit import cache_root
 from utlsp.machine import available_cores
@@ -87,8 +87,6 @@ def _start_private() -> None:
     home = Path(tempfile.mkdtemp(prefix="utlsp", dir=parent))
     # Ray probes for a cloud only where this file is missing.
     (home / "ray_bootstrap_config.yaml").write_text("{}")
-    atexit.register(shutil.rmtree, home, ignore_errors=True)
-    atexit.register(ray.shutdown)
     inherited = {
         _LOOPBACK: "0",
         "NUMBA_CACHE_DIR": str(cache_root()),
@@ -101,6 +99,10 @@ def _start_private() -> None:
     ray_constants.ENABLE_RAY_CLUSTER = False
     with _environment(inherited):
         _init("local", num_cpus=available_cores(), include_dashboard=False, _temp_dir=str(home))
+    node: Any = ray._private.worker._global_node
+    [raylet] = node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
+    atexit.register(start_janitor(home, raylet.process.pid).communicate)
+    atexit.register(ray.shutdown)
 
 
 def _join(address: str) -> None:

@@ -118,9 +118,13 @@ def test_the_same_command_resumes_after_ctrl_c_and_kill_9(study, tmp_path, spawn
         process = spawn("study", study(LONG), "--out", out)
         wait_for(lambda before=before: len(parts(out, "runs")) > before)
         family = process.children(recursive=True)
+        [raylet] = descendants(process, "raylet")
+        rays_folder = Path(raylet.environ()["HOME"])
+        assert rays_folder.is_dir()
         process.send_signal(number)
         assert process.wait(60) == status
-        assert wait_for(lambda family=family: not any(map(alive, family)), 60)
+        assert wait_for(lambda family=family: not any(map(alive, family)), 30)
+        assert not rays_folder.exists()
     assert 0 < run_study(study(LONG), out).stored_before < 24
     assert_whole_and_repeatable(study(LONG), out)
 
