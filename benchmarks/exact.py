@@ -18,7 +18,7 @@ from benchmarks.harness import (
 from utlsp.files.best_known import best_known
 from utlsp.result import certified_gap
 
-SOLVERS = {"CBC": ("milp", {}), "HiGHS": ("milp", {"solver": "highs"}), "CP-SAT": ("cp-sat", {})}
+SERIAL = {"CBC": ("milp", {}), "HiGHS": ("milp", {"solver": "highs"})}
 PROVERS = {"Plain big-M, CBC": ("milp", {"strengthen": False}), "`milp`": ("milp", {})}
 LARGER = ["2x2:4", "2x2:5", "2x2:6", "3x3:3", "3x3:4", "4x4:3", "6x6:2", "1x1:12"]
 
@@ -30,19 +30,33 @@ def solved(name: str, method: str, parameters: dict, seconds: float) -> utlsp.Re
 def gap(result: utlsp.Result) -> float:
     """To the best known delay. It is 100 or more if the bound says nothing."""
     delay = best_known()[result.instance_hash]["delay"]
-    assert result.bound is None or result.bound <= delay
-    return np.nan if result.bound is None else certified_gap(delay, result.bound)
+    assert result.bound <= delay
+    return certified_gap(delay, result.bound)
+
+
+def rival(result: utlsp.Result) -> str:
+    """Its gap, and how far its own schedule is over the best known."""
+    bound = "no bound" if result.bound is None else f"{gap(result):.1f}"
+    if result.delay is None:
+        return bound
+    return (
+        f"{bound} ({100 * (result.delay / best_known()[result.instance_hash]['delay'] - 1):+.1f})"
+    )
 
 
 def gaps(options: argparse.Namespace) -> None:
     names = options.instances or [*GRIDS_30, *GRIDS_60, *CITIES]
     ours = {name: solved(name, "bound", {}, options.seconds) for name in names}
     contested = [name for name in names if name in (options.rivals_on or names)]
-    jobs = [(name, *solver, options.seconds) for name in contested for solver in SOLVERS.values()]
-    theirs = np.reshape([gap(r) for r in on_each_core(solved, jobs)], (-1, len(SOLVERS)))
+    # CP-SAT can use every core, as `bound` does; the other two use one.
+    jobs = [(name, *solver, options.seconds) for name in contested for solver in SERIAL.values()]
+    serial = iter(on_each_core(solved, jobs))
     cells = {
-        name: [f"{g:.1f}".replace("nan", "none") for g in row]
-        for name, row in zip(contested, theirs, strict=True)
+        name: [
+            *(rival(next(serial)) for _ in SERIAL),
+            rival(solved(name, "cp-sat", {}, options.seconds)),
+        ]
+        for name in contested
     }
     rows = [
         [name, result.details["relaxation"], f"{gap(result):.2f}", *cells.get(name, [""] * 3)]
@@ -59,7 +73,7 @@ def gaps(options: argparse.Namespace) -> None:
                 ]
             )
     title = f"Certified gap of the best known schedule in percent, {options.seconds:g} s each"
-    print_table(title, ["Instance", "Relaxation", "`bound`", *SOLVERS], rows)
+    print_table(title, ["Instance", "Relaxation", "`bound`", *SERIAL, "CP-SAT"], rows)
 
 
 def proofs(options: argparse.Namespace) -> None:

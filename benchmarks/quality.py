@@ -58,8 +58,10 @@ def report(title: str, runs: pd.DataFrame) -> None:
     for method, own in runs.groupby("method", sort=False):
         means = own.groupby("instance")["excess"].mean()
         cells = [means.reindex(names) for names in [*GROUPS.values(), list(means.index)]]
-        missing = [f" ({cell.isna().sum()} none)" if cell.isna().any() else "" for cell in cells]
-        figures = [f"{cell.mean():.3f}{note}" for cell, note in zip(cells, missing, strict=True)]
+        figures = [
+            f"no schedule on {cell.isna().sum()}" if cell.isna().any() else f"{cell.mean():.3f}"
+            for cell in cells
+        ]
         rows.append([f"`{method}`", own["seed"].nunique(), *figures, f"{means.max():.2f}"])
     print_table(title, ["Method", "Seeds", *GROUPS, "All", "Worst case"], rows)
 

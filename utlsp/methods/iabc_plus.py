@@ -30,7 +30,7 @@ _SCOUTING = 0.9
 # A scout's sweeps grow with the square of the genes, as the patterns that must settle get larger.
 # Past that, a second scout is worth more than a slower first.
 _FEWEST_SCOUT_SWEEPS = 60
-_SQUARED_GENES_PER_SWEEP = 300
+_SQUARED_GENES_PER_SWEEP = 75
 _ONLOOKERS = 0.4
 _PLAIN_FLIGHTS = 0.5
 # A warm flight rearranges details and keeps the pattern; a hot one melts it.
