@@ -30,6 +30,15 @@ def test_a_file_as_people_save_it(tmp_path, content):
     assert utlsp.load(tmp_path / "saved.json") == utlsp.Instance(**json.loads(TEXT))
 
 
+@pytest.mark.parametrize(
+    ("name", "page"), [("表", "cp932"), ("ソニー通り", "cp932"), (r"\"é\" A", "cp1252")]
+)
+def test_a_backslash_inside_a_letter_is_told_from_an_escape(tmp_path, name, page):
+    text = TEXT.replace("Nordstraße", name)
+    (tmp_path / "saved.json").write_bytes(text.encode(page))
+    assert utlsp.load(tmp_path / "saved.json") == utlsp.Instance(**json.loads(text))
+
+
 def test_numeric_ids(tmp_path):
     text = json.dumps(one_crossing())
     for number, name in enumerate(["north", "n", "J", "A", "B"]):

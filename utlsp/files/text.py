@@ -4,8 +4,10 @@ import codecs
 import gzip
 import json
 import logging
+import re
 import zlib
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# In Japanese and Chinese pages, a letter's second byte can be a backslash that escapes nothing.
+_TWO_BYTE_PAGES = (932, 936, 950)
+_BACKSLASH_IN_A_LETTER = re.compile(rb'[\x81-\xfe]\\(?:[^"\\/bfnrtu]|"\s*[,:\]}])')
 
 
 def read_text(path: Path) -> str:
@@ -47,15 +52,25 @@ def decode(content: bytes, origin: str) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{origin}: byte {error.start} is not valid {encoding}") from None
+        page, text = _decode_code_page(content)
         logging.getLogger("utlsp").warning(
-            "%s is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if names look wrong",
+            "%s is not UTF-8, so it is read as %s; save it as UTF-8 if names look wrong",
             origin,
+            page,
         )
-        # Windows-1252 leaves five bytes undefined. Other code pages use them, so keep them apart.
-        table = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
-        text = codecs.charmap_decode(content, "strict", table)[0]
     # A DOS end-of-file mark, or padding, may follow the text.
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_code_page(content: bytes) -> tuple[str, str]:
+    """The wrong page garbles names but keeps them apart, unless it splits a two-byte letter."""
+    if _BACKSLASH_IN_A_LETTER.search(content):
+        for page in _TWO_BYTE_PAGES:
+            with suppress(UnicodeDecodeError):
+                return f"Windows-{page}", content.decode(f"cp{page}")
+    # Windows-1252 leaves five bytes undefined, which other pages use.
+    table = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+    return "Windows-1252", codecs.charmap_decode(content, "strict", table)[0]
 
 
 def parse_json(text: str, origin: str) -> Any:

@@ -2,7 +2,7 @@
 
 import { COLOURS, figure, freshContext } from "./display.js";
 
-const MARGIN = { left: 62, right: 14, top: 8, bottom: 24 };
+const MARGIN = { right: 14, top: 8, bottom: 24 };
 
 export function drawChart(canvas, runs) {
   const { context, width, height } = freshContext(canvas);
@@ -23,8 +23,9 @@ export function drawChart(canvas, runs) {
   const [low, high] = [least - room / 4, most + room];
   const end = Math.max(...curves.map((curve) => curve.end), 0.01);
   const start = end / 1000;
-  const [plotWidth, plotHeight] = [width - MARGIN.left - MARGIN.right, height - MARGIN.top - MARGIN.bottom];
-  const x = (seconds) => MARGIN.left + (plotWidth * Math.log10(Math.max(seconds, start) / start)) / 3;
+  const labelWidth = 14 + Math.max(...[low, high].map((value) => context.measureText(figure(value, 0)).width), 36);
+  const [plotWidth, plotHeight] = [width - labelWidth - MARGIN.right, height - MARGIN.top - MARGIN.bottom];
+  const x = (seconds) => labelWidth + (plotWidth * Math.log10(Math.max(seconds, start) / start)) / 3;
   const y = (value) => MARGIN.top + (plotHeight * (high - value)) / (high - low);
 
   const power = 10 ** Math.floor(Math.log10((high - low) / 6));
@@ -35,15 +36,15 @@ export function drawChart(canvas, runs) {
     context.fillStyle = "#e6e9ee";
   };
   for (let value = Math.ceil(low / step) * step; value <= high; value += step) {
-    label(figure(value), MARGIN.left - 6, y(value), "right");
-    context.fillRect(MARGIN.left, y(value), plotWidth, 1);
+    label(figure(value), labelWidth - 6, y(value), "right");
+    context.fillRect(labelWidth, y(value), plotWidth, 1);
   }
   for (let seconds = 10 ** Math.ceil(Math.log10(start)); seconds <= end; seconds *= 10) {
     label(`${figure(seconds, 5)} s`, x(seconds), height - 10, "center");
     context.fillRect(x(seconds), MARGIN.top, 1, plotHeight);
   }
 
-  context.rect(MARGIN.left - 4, MARGIN.top, plotWidth + 8, plotHeight);
+  context.rect(labelWidth - 4, MARGIN.top, plotWidth + 8, plotHeight);
   context.clip();
   for (const { colour, dashed, end, points } of curves) {
     Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: 2 });

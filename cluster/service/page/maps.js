@@ -2,7 +2,7 @@
 
 import { figure, freshContext } from "./display.js";
 
-const SHADES = 16;
+const SHADES = Array.from({ length: 16 }, (_, shade) => `hsl(215 60% ${90 - 4.8 * shade}%)`);
 const PAN = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] };
 const ZOOM = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
 
@@ -80,48 +80,61 @@ export class Maps {
     this.data.sides.forEach((side, position) => this.drawSide(this.canvases[position], side));
   }
 
-  // One path for each colour, so that thousands of links cost a few strokes.
   drawSide(canvas, side) {
     const { context, width, height } = freshContext(canvas);
     const block = this.scale * this.data.spacing;
-    const size = Math.min(Math.max(block / 11, 1.5), 8);
-    const roads = Array.from({ length: SHADES }, () => new Path2D());
-    const lights = { "#d73027": new Path2D(), "#7fbf4d": new Path2D(), "#1a9850": new Path2D() };
-    const [red, turn, green] = Object.values(lights);
-    const labels = [];
-    this.data.lines.forEach((line, link) => {
-      const points = line.map((point) => this.place(point));
-      if (points.every(([x, y]) => x < -block || y < -block || x > width + block || y > height + block)) return;
-      const vehicles = side.vehicles[this.interval][link];
-      const road = roads[Math.round((SHADES - 1) * (vehicles / this.most) ** 0.7)];
-      points.forEach((point, n) => (n ? road.lineTo(...point) : road.moveTo(...point)));
-      const [[x, y], share, radius] = [points.at(-1), side.green[this.interval][link], 0.65 * size];
-      if (share === 0) red.rect(x - radius, y - radius, 2 * radius, 2 * radius);
-      else if (share >= 0.5) {
-        green.moveTo(x + radius, y);
-        green.arc(x, y, 1.1 * radius, 0, 2 * Math.PI);
-      } else if (share > 0) {
-        turn.moveTo(x, y - 1.3 * radius);
-        turn.lineTo(x + 1.3 * radius, y + radius);
-        turn.lineTo(x - 1.3 * radius, y + radius);
-      }
-      const [across, down] = [x - points[0][0], y - points[0][1]];
-      const length = Math.hypot(across, down);
-      if (length > 45 && vehicles) {
-        const [u, v] = this.middle(line);
-        labels.push([figure(vehicles, 1), u - (14 * down) / length, v + (13 * across) / length]);
-      }
-    });
-    context.lineWidth = size;
-    roads.forEach((road, shade) => {
-      context.strokeStyle = `hsl(215 60% ${90 - (72 * shade) / (SHADES - 1)}%)`;
-      context.stroke(road);
-    });
-    for (const [colour, path] of Object.entries(lights)) {
-      context.fillStyle = colour;
-      context.fill(path);
+    const outside = ([x, y]) => x < -block || y < -block || x > width + block || y > height + block;
+    const roads = this.data.lines
+      .map((line, link) => ({
+        line,
+        points: line.map((point) => this.place(point)),
+        vehicles: side.vehicles[this.interval][link],
+        share: side.green[this.interval][link],
+      }))
+      .filter(({ points }) => !points.every(outside))
+      .sort((one, other) => one.vehicles - other.vehicles); // Queues go on top.
+    const size = (context.lineWidth = Math.min(Math.max(block / 11, 1.5), 8));
+    for (const { points, vehicles } of roads) {
+      context.strokeStyle = SHADES[Math.round((SHADES.length - 1) * (vehicles / this.most) ** 0.7)];
+      context.beginPath();
+      for (const point of points) context.lineTo(...point);
+      context.stroke();
     }
-    Object.assign(context, { fillStyle: "#1c2430", textAlign: "center", textBaseline: "middle" });
-    for (const label of labels) context.fillText(...label);
+    for (const { points, share } of roads) drawLight(context, points.at(-1), share, 0.65 * size);
+    this.drawCounts(context, roads.reverse());
   }
+
+  // Where counts would overlap, the first is shown.
+  drawCounts(context, roads) {
+    Object.assign(context, { fillStyle: "#1c2430", textAlign: "center", textBaseline: "middle" });
+    const taken = [];
+    for (const { line, points, vehicles } of roads) {
+      const [across, down] = [0, 1].map((axis) => points.at(-1)[axis] - points[0][axis]);
+      const length = Math.hypot(across, down);
+      if (length < 45 || vehicles < 0.05) continue;
+      const [u, v] = this.middle(line);
+      const [x, y] = [u - (14 * down) / length, v + (13 * across) / length];
+      if (taken.some(([left, top]) => Math.abs(left - x) < 22 && Math.abs(top - y) < 12)) continue;
+      taken.push([x, y]);
+      context.fillText(figure(vehicles, 1), x, y);
+    }
+  }
+}
+
+// `share` is how much of the link's traffic has a green.
+function drawLight(context, [x, y], share, radius) {
+  context.beginPath();
+  if (share === 0) {
+    context.fillStyle = "#d73027";
+    context.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+  } else if (share >= 0.5) {
+    context.fillStyle = "#1a9850";
+    context.arc(x, y, 1.1 * radius, 0, 2 * Math.PI);
+  } else if (share > 0) {
+    context.fillStyle = "#7fbf4d";
+    context.moveTo(x, y - 1.3 * radius);
+    context.lineTo(x + 1.3 * radius, y + radius);
+    context.lineTo(x - 1.3 * radius, y + radius);
+  }
+  context.fill();
 }
