@@ -51,7 +51,8 @@ def convergence(runs: pd.DataFrame, points: pd.DataFrame, clock: str) -> Figure:
                 axes.fill_between(moments, low, high, color=f"C{colour}", alpha=0.2, linewidth=0)
         axes.set(xlim=(moments[0], end), xscale="log")
         axes.set_yscale("symlog", linthresh=0.1)
-        axes.set_ylim(bottom=-0.01)
+        if np.isfinite(limits := axes.dataLim.intervaly).all():
+            axes.set_ylim(0.5 * limits[0] - 0.01, 1.5 * limits[1] + 0.1)
         axes.yaxis.set_major_formatter("{x:g}")
     _legend(figure, methods)
     return figure

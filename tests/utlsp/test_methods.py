@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import utlsp
-from tests.networks import irregular, one_crossing, optimum, tiny
+from tests.networks import SHARED, irregular, one_crossing, optimum, tiny
 from utlsp.files.best_known import best_known
 from utlsp.files.states import load_state, save_state
 from utlsp.kernels.signals import signal_rules
@@ -167,11 +167,17 @@ def test_a_network_without_signals():
     assert (result.status, result.schedule) == ("optimal", {})
 
 
-def test_best_known_schedules_score_what_is_claimed():
-    cases = best_known().values()
-    shipped = [case for case in cases if case["instance"] in utlsp.builtin_names()]
-    assert len(shipped) == 20
-    for case in shipped:
-        instance = utlsp.load(case["instance"])
-        assert instance.hash == case["instance_hash"]
-        assert utlsp.evaluate(instance, case["schedule"]).delay == case["delay"]
+@pytest.mark.parametrize("case", best_known().values(), ids=lambda case: case["instance"])
+def test_best_known_schedules_score_what_is_claimed(case):
+    source = case["instance"]
+    if source not in utlsp.builtin_names():
+        source = SHARED / f"benchmarks/cities/{source}.json"
+        if not source.exists():
+            pytest.skip("no shared/ data beside the checkout")
+    instance = utlsp.load(source)
+    assert instance.hash == case["instance_hash"]
+    assert utlsp.evaluate(instance, case["schedule"]).delay == case["delay"]
+
+
+def test_every_built_in_instance_has_a_best_known_schedule():
+    assert set(utlsp.builtin_names()) <= {case["instance"] for case in best_known().values()}

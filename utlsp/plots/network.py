@@ -28,9 +28,10 @@ def plot_interval(
     vehicles = trajectory.volumes / instance.resolution
     extent = np.ptp(np.concatenate(streets.links), axis=0).max()
     size = float(np.clip(24 * streets.spacing / max(extent, 1e-9), 0.4, 5))
+    order = np.argsort(vehicles[interval])  # Where links overlap, the queue goes on top.
     links = LineCollection(
-        streets.links,
-        array=vehicles[interval],
+        [streets.links[link] for link in order],
+        array=vehicles[interval, order],
         cmap=_VOLUME_COLOURS,
         norm=PowerNorm(0.7, 0, max(1, vehicles.max())),
         linewidths=size,
