@@ -17,6 +17,7 @@ from utlsp.model.geometry import positions
 COLONIES = ["iabc", "abc", "anneal", "iabc-plus"]
 PEERS = ["pymoo-ga", "pymoo-brkga", "pymoo-de", "pymoo-pso"]
 GRID = utlsp.load("grid-3x3-30s")
+SHIPPED = [case for case in best_known().values() if case.get("schedule")]
 
 
 @pytest.mark.parametrize("method", utlsp.method_names())
@@ -167,7 +168,7 @@ def test_a_network_without_signals():
     assert (result.status, result.schedule) == ("optimal", {})
 
 
-@pytest.mark.parametrize("case", best_known().values(), ids=lambda case: case["instance"])
+@pytest.mark.parametrize("case", SHIPPED, ids=lambda case: case["instance"])
 def test_best_known_schedules_score_what_is_claimed(case):
     source = case["instance"]
     if source not in utlsp.builtin_names():
@@ -180,4 +181,4 @@ def test_best_known_schedules_score_what_is_claimed(case):
 
 
 def test_every_built_in_instance_has_a_best_known_schedule():
-    assert set(utlsp.builtin_names()) <= {case["instance"] for case in best_known().values()}
+    assert set(utlsp.builtin_names()) <= {case["instance"] for case in SHIPPED}
