@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -224,6 +225,23 @@ def test_a_lone_car_and_pedestrians_wait_no_longer_than_the_maximum_red(tmp_path
         assert float(trip.get("waitingTime")) <= 50
     assert episode.summary["pedestrian_delay"] > 10
     assert max(end - start for colour, start, end in spells(changes, 1) if colour == "red") > 30
+
+
+def test_a_crossing_that_shares_a_light_with_vehicles_is_served(tmp_path):
+    heavy = '<flow id="f" from="left0A0" to="A0right0" end="200" period="1.5" departSpeed="max"/>'
+    walk = '<walk from="bottom0A0" to="A0top0" arrivalPos="5"/>'
+    walker = f'<person id="p" depart="40" departPos="-8">{walk}</person>'
+    net = [*PLAIN, "--sidewalks.guess", "--crossings.guess"]
+    path = scenario(tmp_path, net, heavy + walker, options={"end": 200})
+    network = tmp_path / "n.net.xml"
+    text, shared = re.subn(r'linkIndex="1[35]"', 'linkIndex="1"', network.read_text())
+    network.write_text(text)
+    episode = run(path, max_red=50)
+    walked = ElementTree.fromstring(episode.files["tripinfo.xml"]).find("personinfo/walk")
+    assert shared == 2
+    assert float(walked.get("arrival")) > 0
+    assert float(walked.get("waitingTime")) <= 50
+    assert "yellow" in [colour for colour, _, _ in spells(shown(episode)["A0"], 1)]
 
 
 def test_unfinished_and_undeparted_trips_count(tmp_path):

@@ -69,7 +69,9 @@ def read_signals(scene: Scene, wanted: Sequence[str]) -> tuple[list[Signal], lis
 
 
 def movements_by_light(signals: Sequence[Signal]) -> dict[Light, Movement]:
-    return {(s.name, index): m for s in signals for m in s.movements for index in m.indices}
+    """For vehicles. A crossing may share their light."""
+    movements = (m for signal in signals for m in signal.movements if not m.crossings)
+    return {(m.signal, index): m for m in movements for index in m.indices}
 
 
 def _read(name: str, programme: Programme, scene: Scene) -> Signal | str:
@@ -79,12 +81,6 @@ def _read(name: str, programme: Programme, scene: Scene) -> Signal | str:
     phases = programme.phases
     # A state may be longer than the list of connections.
     used = [index for index, links in enumerate(programme.connections) if links]
-    crossings = {
-        index: lane
-        for index in used
-        for lane in programme.connections[index][0]
-        if _CROSSING_LANE.fullmatch(lane)
-    }
     numbers = _stage_phases(phases, used)
     stages = [phases[number].state for number in numbers]
     if not 2 <= len(stages) <= limits.STAGES:
@@ -92,26 +88,9 @@ def _read(name: str, programme: Programme, scene: Scene) -> Signal | str:
     if starved := _greens(phases, used) - _greens([phases[n] for n in numbers], used):
         return f"its lights {sorted(starved)} are green only while others show yellow"
 
-    groups = defaultdict(list)
-    for index in used:
-        rights = tuple(right_of(state[index]) for state in stages)
-        approach = scene.lanes[crossings.get(index) or programme.connections[index][0][0]].edge
-        if max(rights) > RED:
-            groups[approach, rights, index in crossings].append(index)
-    movements = []
-    for (edge, rights, walking), indices in groups.items():
-        links = [link for index in indices for link in programme.connections[index]]
-        movements.append(
-            Movement(
-                name=f"{name}/{edge}/{'+'.join(map(str, indices))}",
-                signal=name,
-                indices=tuple(indices),
-                lanes=tuple(dict.fromkeys(link[0] for link in links)),
-                rights=rights,
-                crossings=(edge,) if walking else (),
-            )
-        )
-    driving = [index for index in used if index not in crossings]
+    movements = _movements(name, programme, stages, scene)
+    walking = {index for m in movements if m.crossings for index in m.indices}
+    driving = sorted({index for m in movements if not m.crossings for index in m.indices})
     yellow = _longest_yellow(phases, driving) or _USUAL_YELLOW_SECONDS
     upcoming = [n for n in numbers if n >= programme.current] or numbers
     steps = {
@@ -124,11 +103,32 @@ def _read(name: str, programme: Programme, scene: Scene) -> Signal | str:
         tuple(numbers),
         tuple(stages),
         first_stage=numbers.index(upcoming[0]),
-        movements=tuple(movements),
+        movements=movements,
         yellow=yellow,
         all_red=max(0.0, _intergreen(phases, steps, driving) - _longest_yellow(phases, driving)),
-        pedestrian_clearance=_pedestrian_clearance(phases, set(crossings), driving),
+        pedestrian_clearance=_pedestrian_clearance(phases, walking, driving),
     )
+
+
+def _movements(
+    name: str, programme: Programme, stages: list[str], scene: Scene
+) -> tuple[Movement, ...]:
+    """One light can govern both vehicles and a crossing, and is then in a movement of each."""
+    groups = defaultdict(list)
+    for index, links in enumerate(programme.connections):
+        rights = tuple(right_of(state[index]) for state in stages) if links else (RED,)
+        crossings = [next(filter(_CROSSING_LANE.fullmatch, link), None) for link in links]
+        for link, crossing in zip(links, crossings, strict=True):
+            if max(rights) > RED:
+                # A sighting names only the light, so all of its vehicles are one movement.
+                edge = scene.lanes[crossing or links[crossings.index(None)][0]].edge
+                groups[edge, rights, bool(crossing)].append((index, link[0]))
+    movements = []
+    for (edge, rights, walking), members in groups.items():
+        indices, lanes = (tuple(dict.fromkeys(column)) for column in zip(*members, strict=True))
+        label = f"{name}/{edge}/{'+'.join(map(str, indices))}"
+        movements.append(Movement(label, name, indices, lanes, rights, (edge,) if walking else ()))
+    return tuple(movements)
 
 
 def _greens(phases: Sequence[Phase], indices: Sequence[int]) -> set[int]:
