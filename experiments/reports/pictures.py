@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import SymmetricalLogLocator
 
 from experiments.reports.runs import percent_over
 from utlsp.plots.figures import new_figure
@@ -51,6 +52,7 @@ def convergence(runs: pd.DataFrame, points: pd.DataFrame, clock: str) -> Figure:
                 axes.fill_between(moments, low, high, color=f"C{colour}", alpha=0.2, linewidth=0)
         axes.set(xlim=(moments[0], end), xscale="log")
         axes.set_yscale("symlog", linthresh=0.1)
+        axes.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=0.1, subs=[1, 3]))
         if np.isfinite(limits := axes.dataLim.intervaly).all():
             axes.set_ylim(0.5 * limits[0] - 0.01, 1.5 * limits[1] + 0.1)
         axes.yaxis.set_major_formatter("{x:g}")
