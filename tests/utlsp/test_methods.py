@@ -181,4 +181,5 @@ def test_best_known_schedules_score_what_is_claimed(case):
 
 
 def test_every_built_in_instance_has_a_best_known_schedule():
+    assert len(utlsp.builtin_names()) == 20
     assert set(utlsp.builtin_names()) <= {case["instance"] for case in SHIPPED}

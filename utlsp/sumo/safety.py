@@ -98,14 +98,13 @@ class Guard:
         signal = self.signal
         old, new = signal.stages[self.stage], signal.stages[stage]
         ending = [m for m in signal.movements if m.rights[stage] < m.rights[self.stage]]
-        driving = {index for m in signal.movements if not m.crossings for index in m.indices}
 
         def during(letter: str) -> str:
             """Lights that lose a right show `letter` or red; those that gain one wait."""
             return "".join(
                 before
                 if right_of(after) >= right_of(before)
-                else (letter if right_of(before) >= YIELDING and index in driving else "r")
+                else (letter if right_of(before) >= YIELDING and index in signal.driving else "r")
                 for index, (before, after) in enumerate(zip(old, new, strict=True))
             )
 

@@ -47,6 +47,7 @@ class Signal:
     stages: tuple[str, ...]  # State strings.
     first_stage: int
     movements: tuple[Movement, ...]
+    driving: frozenset[int]  # The lights that govern vehicles.
     yellow: float
     all_red: float
     # From the end of a crossing's green to the next green for vehicles.
@@ -104,6 +105,7 @@ def _read(name: str, programme: Programme, scene: Scene) -> Signal | str:
         tuple(stages),
         first_stage=numbers.index(upcoming[0]),
         movements=movements,
+        driving=frozenset(driving),
         yellow=yellow,
         all_red=max(0.0, _intergreen(phases, steps, driving) - _longest_yellow(phases, driving)),
         pedestrian_clearance=_pedestrian_clearance(phases, walking, driving),
@@ -116,13 +118,16 @@ def _movements(
     """One light can govern both vehicles and a crossing, and is then in a movement of each."""
     groups = defaultdict(list)
     for index, links in enumerate(programme.connections):
-        rights = tuple(right_of(state[index]) for state in stages) if links else (RED,)
+        if not links:
+            continue
+        rights = tuple(right_of(state[index]) for state in stages)
+        if max(rights) == RED:
+            continue
         crossings = [next(filter(_CROSSING_LANE.fullmatch, link), None) for link in links]
         for link, crossing in zip(links, crossings, strict=True):
-            if max(rights) > RED:
-                # A sighting names only the light, so all of its vehicles are one movement.
-                edge = scene.lanes[crossing or links[crossings.index(None)][0]].edge
-                groups[edge, rights, bool(crossing)].append((index, link[0]))
+            # A sighting names only the light, so all of its vehicles are one movement.
+            edge = scene.lanes[crossing or links[crossings.index(None)][0]].edge
+            groups[edge, rights, bool(crossing)].append((index, link[0]))
     movements = []
     for (edge, rights, walking), members in groups.items():
         indices, lanes = (tuple(dict.fromkeys(column)) for column in zip(*members, strict=True))
