@@ -4,9 +4,12 @@ SCENARIOS = $$($(BIN)/python -c "import sumo; print(sumo.SUMO_HOME)")/tools/game
 
 .PHONY: run city test lint
 
-# A first comparison, of under a minute once installed.
+# Exact against heuristic, in half a minute once installed.
 run: .venv/core
-	$(BIN)/utlsp compare grid-4x4-30s --seconds 2
+	@echo; echo "1. A small case: CBC proves the optimum, and the colonies find it."; echo
+	@$(BIN)/utlsp compare grid-2x2-10s --seconds 1.5 --method milp --method iabc --method iabc-plus
+	@echo; echo "2. A case of the paper's size: too large for CBC whole, but the gap is certified."; echo
+	@$(BIN)/utlsp compare grid-4x4-30s --seconds 2
 
 # Ten minutes of measured traffic at a real intersection in Braunschweig, which ships with SUMO.
 city: .venv/sumo
@@ -28,7 +31,9 @@ $(BIN)/python:
 .venv/core: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	@echo "Compiling the kernels, once"
-	$(BIN)/utlsp bound grid-2x2-10s > /dev/null
+	$(BIN)/utlsp bound grid-2x2-15s > /dev/null
+	$(BIN)/utlsp solve grid-2x2-10s --method iabc --evaluations 1 > /dev/null
+	$(BIN)/utlsp solve grid-2x2-10s --method fixed-time > /dev/null
 	touch $@
 
 .venv/sumo: pyproject.toml | $(BIN)/python

@@ -1,4 +1,4 @@
-"""Lower bounds and proofs of optimality, beside CBC, HiGHS and CP-SAT."""
+"""Lower bounds, proofs of optimality and the rolling MILP, beside CBC, HiGHS and CP-SAT."""
 
 import argparse
 
@@ -15,65 +15,85 @@ from benchmarks.harness import (
     print_table,
     run_parts,
 )
-from utlsp.files.best_known import best_known
+from utlsp.files.best_known import best_known, save_best_known
 from utlsp.result import certified_gap
 
+NINETEEN = [*GRIDS_30, *GRIDS_60, *CITIES]
+CONTESTED = ["grid-3x3-30s", "grid-6x6-30s", "grid-3x3-60s", *CITIES]
 SERIAL = {"CBC": ("milp", {}), "HiGHS": ("milp", {"solver": "highs"})}
 PROVERS = {"Plain big-M, CBC": ("milp", {"strengthen": False}), "`milp`": ("milp", {})}
-LARGER = ["2x2:4", "2x2:5", "2x2:6", "3x3:3", "3x3:4", "4x4:3", "6x6:2", "1x1:12"]
+GENERATED, SEEDS, PROOF_SECONDS = ["1x1:12", "2x2:6", "3x3:4", "4x4:3"], range(11, 16), 150
 
 
 def solved(name: str, method: str, parameters: dict, seconds: float) -> utlsp.Result:
     return utlsp.solve(instance(name), method, seconds=seconds, parameters=parameters)
 
 
+def bounded(name: str, seconds: float, options: argparse.Namespace) -> utlsp.Result:
+    """With --keep, what beats the shipped bound or schedule replaces it."""
+    result = solved(name, "bound", {}, seconds)
+    known = best_known().get(result.instance_hash)
+    if options.keep and known:
+        if result.bound > known.get("bound", -np.inf):
+            source = f"{name}.json" if name in CITIES else name
+            command = f"utlsp bound {source} --seconds {seconds:g}"
+            known |= {"bound": result.bound, "bound_command": command}
+        if result.delay < known["delay"]:
+            known |= {"delay": result.delay, "schedule": result.schedule}
+        save_best_known()
+    return result
+
+
 def gap(result: utlsp.Result) -> float:
-    """To the best known delay. It is 100 or more if the bound says nothing."""
+    """Of the best known schedule, by this result's own bound."""
     delay = best_known()[result.instance_hash]["delay"]
     assert result.bound <= delay
     return certified_gap(delay, result.bound)
 
 
+def excess(result: utlsp.Result) -> float:
+    return 100 * (result.delay / best_known()[result.instance_hash]["delay"] - 1)
+
+
 def rival(result: utlsp.Result) -> str:
     """Its gap, and how far its own schedule is over the best known."""
-    bound = "no bound" if result.bound is None else f"{gap(result):.1f}"
-    if result.delay is None:
-        return bound
-    return (
-        f"{bound} ({100 * (result.delay / best_known()[result.instance_hash]['delay'] - 1):+.1f})"
-    )
+    return f"{gap(result):.1f}" + ("" if result.delay is None else f" ({excess(result):+.0f})")
 
 
 def gaps(options: argparse.Namespace) -> None:
-    names = options.instances or [*GRIDS_30, *GRIDS_60, *CITIES]
-    ours = {name: solved(name, "bound", {}, options.seconds) for name in names}
-    contested = [name for name in names if name in (options.rivals_on or names)]
+    """As long as the window: 30 s, or 60 s on the 60 s grids."""
+    names = options.instances or NINETEEN
+    seconds = {name: options.seconds or (60 if name in GRIDS_60 else 30) for name in names}
+    ours = {name: bounded(name, seconds[name], options) for name in names}
+    contested = [] if options.instances else CONTESTED
     # CP-SAT can use every core, as `bound` does; the other two use one.
-    jobs = [(name, *solver, options.seconds) for name in contested for solver in SERIAL.values()]
+    jobs = [(name, *solver, seconds[name]) for name in contested for solver in SERIAL.values()]
     serial = iter(on_each_core(solved, jobs))
     cells = {
         name: [
             *(rival(next(serial)) for _ in SERIAL),
-            rival(solved(name, "cp-sat", {}, options.seconds)),
+            rival(solved(name, "cp-sat", {}, seconds[name])),
         ]
         for name in contested
     }
     rows = [
-        [name, result.details["relaxation"], f"{gap(result):.2f}", *cells.get(name, [""] * 3)]
-        for name, result in ours.items()
+        [n, f"{r.seconds:.0f}", r.details["relaxation"], f"{gap(r):.2f}", *cells.get(n, [""] * 3)]
+        for n, r in ours.items()
     ]
     for label, group in (("30 s grids", GRIDS_30), ("60 s grids", GRIDS_60)):
         if set(group) <= ours.keys():
-            rows.append(
-                [
-                    f"**Mean, {label}**",
-                    "",
-                    f"**{np.mean([gap(ours[n]) for n in group]):.2f}**",
-                    *[""] * 3,
-                ]
-            )
-    title = f"Certified gap of the best known schedule in percent, {options.seconds:g} s each"
-    print_table(title, ["Instance", "Relaxation", "`bound`", *SERIAL, "CP-SAT"], rows)
+            mean = np.mean([gap(ours[name]) for name in group])
+            rows.append([f"**Mean, {label}**", "", "", f"**{mean:.2f}**", *[""] * 3])
+    header = ["Instance", "Seconds", "Relaxation", "`bound`", *SERIAL, "CP-SAT"]
+    print_table("Certified gap of the best known schedule, in percent", header, rows)
+
+
+def early(options: argparse.Namespace) -> None:
+    rows = []
+    for seconds in (1, 5, 15):
+        found = [gap(solved("grid-10x10-60s", "bound", {}, seconds)) for _ in range(3)]
+        rows.append([seconds, f"{np.mean(found):.1f}", f"{max(found):.1f}"])
+    print_table("Gap on grid-10x10-60s, three runs", ["Seconds", "Mean", "Worst"], rows)
 
 
 def proofs(options: argparse.Namespace) -> None:
@@ -82,27 +102,47 @@ def proofs(options: argparse.Namespace) -> None:
             return f"{result.seconds:.2f}"
         return "no schedule" if result.gap is None else f"gap {result.gap:.1f}%"
 
-    provers = {"Plain big-M, CBC": SMALL, "`milp`": [*SMALL, *LARGER]}
-    limit = {name: 120 if name in SMALL else options.seconds for name in [*SMALL, *LARGER]}
-    keys = [(label, name) for label, names in provers.items() for name in names]
-    jobs = [(name, *PROVERS[label], limit[name]) for label, name in keys]
+    keys = [(label, name) for label in PROVERS for name in SMALL]
+    jobs = [(name, *PROVERS[label], PROOF_SECONDS) for label, name in keys]
     results = dict(zip(keys, on_each_core(solved, jobs), strict=True))
-    results |= {
-        ("`bound`", name): solved(name, "bound", {}, seconds) for name, seconds in limit.items()
-    }
+    results |= {("`bound`", name): bounded(name, PROOF_SECONDS, options) for name in SMALL}
     labels = [*PROVERS, "`bound`"]
-    rows = [[n, *(cell(results[p, n]) if (p, n) in results else "" for p in labels)] for n in limit]
+    rows = [[name, *(cell(results[label, name]) for label in labels)] for name in SMALL]
     totals = [sum(results[label, name].seconds for name in SMALL) for label in labels]
-    rows.insert(
-        len(SMALL), ["**Speed-up on these four**", *(f"**{totals[0] / t:.1f}**" for t in totals)]
-    )
-    title = f"Seconds to a proof, or the gap after {options.seconds:g} s"
-    print_table(title, ["Instance", *labels], rows)
+    rows.append(["**Speed-up**", *(f"**{totals[0] / total:.1f}**" for total in totals)])
+    print_table("Seconds to a proof", ["Instance", *labels], rows)
+
+    jobs = [(f"{size}:{SEEDS[0]}", "milp", {}, 30) for size in GENERATED]
+    rows = []
+    for size, by_cbc in zip(GENERATED, on_each_core(solved, jobs), strict=True):
+        runs = [bounded(f"{size}:{seed}", PROOF_SECONDS, options) for seed in SEEDS]
+        seconds, proven = [r.seconds for r in runs], sum(r.status == "optimal" for r in runs)
+        rows.append([size, proven, f"{np.mean(seconds):.1f}", f"{max(seconds):.1f}", cell(by_cbc)])
+    header = [
+        "Generated",
+        f"Proven, of {len(SEEDS)}",
+        "Mean",
+        "Slowest",
+        "`milp`, first seed, 30 s",
+    ]
+    print_table("Seconds for `bound` to prove generated grids", header, rows)
+
+
+def rolling(options: argparse.Namespace) -> None:
+    names = options.instances or NINETEEN
+    jobs = [(name, "milp-rolling", {}, options.seconds or 30) for name in names]
+    rows = []
+    for name, result in zip(names, on_each_core(solved, jobs), strict=True):
+        first = next((p.seconds for p in result.history if p.delay is not None), None)
+        own = ["none", ""] if first is None else [f"{excess(result):.2f}", f"{first:.1f}"]
+        rows.append([name, *own, f"{excess(solved(name, 'max-pressure', {}, 30)):.2f}"])
+    header = ["Instance", "`milp-rolling`", "Its first schedule, s", "`max-pressure`"]
+    print_table("Percent over the best known delay", header, rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=120)
-    parser.add_argument("--instances", nargs="+")
-    parser.add_argument("--rivals-on", nargs="+", help="run the three solvers on these only")
-    run_parts(parser, gaps, proofs)
+    parser.add_argument("--seconds", type=float, help="for `gaps` and `rolling`")
+    parser.add_argument("--instances", nargs="+", help="likewise; the three solvers then rest")
+    parser.add_argument("--keep", action="store_true", help="ship any better bound or schedule")
+    run_parts(parser, gaps, early, proofs, rolling)

@@ -20,10 +20,10 @@ SMALL = ["grid-1x1-30s", "grid-2x2-10s", "grid-2x2-15s", "grid-3x3-10s"]
 
 @cache
 def instance(name: str) -> utlsp.Instance:
-    """A built-in name, a city, or `ROWSxCOLUMNS:HORIZON` for a generated grid."""
+    """A built-in name, a city, or `ROWSxCOLUMNS:HORIZON[:SEED]` for a generated grid."""
     if ":" in name:
-        rows, columns, horizon = map(int, name.replace(":", "x").split("x"))
-        return utlsp.generate(rows, columns, horizon=horizon, seed=7)
+        rows, columns, horizon, seed, *_ = map(int, f"{name}:7".replace(":", "x").split("x"))
+        return utlsp.generate(rows, columns, horizon=horizon, seed=seed)
     return utlsp.load(DATA / f"benchmarks/cities/{name}.json" if name in CITIES else name)
 
 

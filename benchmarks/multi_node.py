@@ -1,4 +1,4 @@
-"""A study on a real three-machine Ray cluster, one of whose workers is killed half-way.
+"""A proof and a study on a real Ray cluster, each of which loses a machine half-way.
 
 The machines are network namespaces on a bridge that is itself in a namespace, with no route out.
 Needs Linux, root and iproute2.
@@ -21,8 +21,9 @@ import pandas as pd
 from utlsp.kernels.jit import cache_root
 
 BIN = Path(sys.executable).parent
-ADDRESSES = {"head": "10.77.0.1", "one": "10.77.0.2", "two": "10.77.0.3"}
+ADDRESSES = {"head": "10.77.0.1", "one": "10.77.0.2", "two": "10.77.0.3", "three": "10.77.0.4"}
 HEAD = f"{ADDRESSES['head']}:6379"
+PROOF, OPTIMUM = ("grid-3x3-30s", "--seconds=600"), 9690
 RUNS = 60
 STUDY = f"""
 instances = ["grid-4x4-30s", "grid-5x5-60s"]
@@ -99,6 +100,16 @@ def main(folder: Path) -> None:
                 ]
             own = [f"--node-ip-address={address}", "--object-store-memory=100000000"]
             assert start(host, "ray", "start", "--disable-usage-stats", *own, *role).wait(120) == 0
+        proof = start("head", "utlsp", "bound", *PROOF, f"--address={HEAD}", "--json")
+        while proof.poll() is None and not _diving("three"):
+            time.sleep(0.05)
+        kill("three")
+        assert proof.wait(700) == 0
+        proven = json.loads((folder / "head-utlsp.log").read_text())
+        assert (proven["status"], proven["bound"]) == ("optimal", OPTIMUM)
+        assert proven["details"]["repeated_dives"] > 0
+        print(f"killed a worker machine in a proof, which held: {proven['details']}", flush=True)
+
         study = start(
             "head", "utlsp", "study", "study.toml", "--out=cluster", f"--address={HEAD}", "--json"
         )
@@ -122,6 +133,14 @@ def main(folder: Path) -> None:
     )
     assert tally["retries"] > 0 and len(cluster) == RUNS and cluster == alone
     print(f"{tally['retries']} runs were retried; all {RUNS} equal those of one machine")
+
+
+def _diving(host: str) -> bool:
+    for pid in ip("netns", "pids", namespace(host)).split():
+        with suppress(OSError):
+            if Path(f"/proc/{pid}/cmdline").read_bytes().startswith(b"ray::Worker.work"):
+                return True
+    return False
 
 
 def _stored(store: Path) -> int:

@@ -1,7 +1,6 @@
 """Schedule quality: every method side by side, and what each part of the colony earns."""
 
 import argparse
-import json
 from typing import Any
 
 import numpy as np
@@ -48,8 +47,7 @@ def measure(jobs: list[tuple], keep: bool) -> pd.DataFrame:
             print(f"new best for {name}: {best['delay']}, was {known['delay']}")
             known |= {"delay": float(best["delay"]), "schedule": best["schedule"]}
     if keep:
-        lines = (json.dumps(record, separators=(",", ":")) + "\n" for record in records.values())
-        best_known.PATH.write_text("".join(lines))
+        best_known.save_best_known()
     return runs.assign(excess=100 * (runs["delay"] / runs["instance"].map(references) - 1))
 
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from cluster.runtime import node_cores, ray
+from cluster.runtime import connect, node_cores, ray
 from cluster.worker import Outcome, Task, Worker
 from utlsp.errors import InputError
 
@@ -77,6 +77,10 @@ class Pool:
     @property
     def has_room(self) -> bool:
         return not self.waiting and any(seat.idle for seat in self._seats)
+
+    def submit(self, key: Hashable, function: Callable[..., Any], *arguments: Any) -> None:
+        """Queues a task for one core."""
+        self.waiting.append(Task(key, function, arguments))
 
     def step(self, timeout: float) -> list[Outcome]:
         """Starts what can start, and returns what ends within `timeout` seconds."""
@@ -234,3 +238,9 @@ class Pool:
         for seat in self._seats:
             if seat.lent_to is leader:
                 seat.lent_to = None
+
+
+def pool_at(address: str, warm_up: Callable[[], None]) -> Pool:
+    """The entry point by which packages that may not import this one get a pool."""
+    connect(address)
+    return Pool(warm_up)

@@ -13,6 +13,8 @@ from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, describe_run, p
 from utlsp.files.atomic import safe_name
 from utlsp.method import COMPARED_METHODS
 
+_COLUMNS = "method", "status", "delay", "over best", "bound", "gap", "found after", "seconds"
+
 
 def compare(
     instance: options.InstanceArgument,
@@ -59,10 +61,14 @@ def compare(
             number(outcome.excess(r), unit="%"),
             number(r.bound),
             number(outcome.gap(r), unit="%"),
+            number(comparison.seconds_to_best(r), 3),
             number(r.seconds),
         )
         for r in ranked
     ]
+    source = "the best bound above"
+    if outcome.bound not in (None, *(r.bound for r in ranked)):
+        source = f"the bound that ships with this instance, {number(outcome.bound)}"
     content = {
         "instance": problem.name,
         "bound": outcome.bound,
@@ -75,8 +81,10 @@ def compare(
         as_json,
         content,
         f"{problem.name}, {seconds:g} s for each method; delay in vehicle-seconds\n",
-        table(("method", "status", "delay", "over best", "bound", "gap", "seconds"), rows, 2),
-        "\ngap: the most that any schedule could save, by the best bound above",
+        table(_COLUMNS, rows, 2),
+        "",
+        *(f"{r.method}: {r.details['note']}" for r in ranked if "note" in r.details),
+        f"gap: the most that any schedule could save, by {source}",
         f"tables: {folder / 'runs'}",
         *(f"picture: {path}" for path in outcome.pictures),
     )

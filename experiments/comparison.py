@@ -35,7 +35,7 @@ class Comparison:
     @property
     def bound(self) -> float | None:
         """The best from any source."""
-        return max((r.bound for r in self.results if r.bound is not None), default=None)
+        return max((r.best_bound for r in self.results if r.best_bound is not None), default=None)
 
     def gap(self, result: Result) -> float | None:
         return certified_gap(result.delay, self.bound)
@@ -46,6 +46,12 @@ class Comparison:
         if result.delay is None or best is None or (best == 0 != result.delay):
             return None
         return 100 * (result.delay - best) / (abs(best) or 1)
+
+
+def seconds_to_best(result: Result) -> float | None:
+    """When it first had the delay that it ended with."""
+    reached = (point.seconds for point in result.history if point.delay == result.delay)
+    return None if result.delay is None else next(reached)
 
 
 def compare(

@@ -8,7 +8,6 @@ import time
 from multiprocessing.connection import Connection
 from typing import Any
 
-from utlsp.errors import InputError
 from utlsp.model.network import Array
 
 # The solver's own limit comes a little before the deadline, to leave time to read its answer.
@@ -25,10 +24,18 @@ class Channel:
         self._deadline = time.monotonic() + seconds
         self._lock = threading.Lock()
 
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - time.monotonic())
+
     def begin_solving(self) -> float:
         """From here on there may be a solution to wait for. Returns the solver's time limit."""
         self.send("solving")
-        return max(0.01, _OWN_SHARE * (self._deadline - time.monotonic()))
+        return max(0.01, _OWN_SHARE * self.seconds_left)
+
+    def progress(self, how_far: str) -> None:
+        """What the run will say if no schedule comes."""
+        self.send("progress", how_far)
 
     def schedule(self, stages: Array) -> None:
         self.send("schedule", stages)
@@ -56,8 +63,6 @@ def serve(connection: Connection) -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})  # Ray's workers block it.
     try:
         solver(channel, network, *arguments)
-    except InputError as error:
-        channel.send("refused", str(error))
     except Exception as error:
         if not channel.interrupted.is_set():
             channel.send("failed", f"{type(error).__name__}: {error}")

@@ -40,6 +40,12 @@ def bound(
     seconds: Annotated[float, typer.Option(help="Time, without compiling.")] = 30,
     settings: options.SetOption = None,
     seed: options.SeedOption = 0,
+    address: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="A Ray cluster for the subtrees. By default, this machine."
+        ),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="Write the result.")] = None,
     as_json: options.JsonOption = False,
 ) -> None:
@@ -48,5 +54,7 @@ def bound(
     if out:
         check_writable(out, instance)
     parameters = options.parse_settings(settings)
-    result = solve_watched(problem, "bound", seconds=seconds, seed=seed, parameters=parameters)
+    result = solve_watched(
+        problem, "bound", seconds=seconds, seed=seed, parameters=parameters, address=address
+    )
     finish(result, out, as_json)

@@ -7,6 +7,7 @@ import numpy as np
 
 from milp.channel import Channel
 from milp.formulation import check_size
+from milp.incumbent import take_start
 from milp.isolation import run_isolated
 from milp.reach import tight_reach
 from utlsp.machine import available_cores
@@ -26,15 +27,14 @@ class CpSatParameters(Parameters):
 
 def search(run: Run, parameters: CpSatParameters) -> None:
     require_extra("peers", "ortools")
-    if run.start is not None:
-        run.offer(run.start)
+    check_size(run.network)
+    take_start(run)
     run_isolated(run, _solve, run.seed % 2**31, imports=["ortools.sat.python.cp_model"])
 
 
 def _solve(channel: Channel, network: Network, seed: int) -> None:
     from ortools.sat.python import cp_model
 
-    check_size(network)
     model = cp_model.CpModel()
     shown = _stages(model, network)
     _traffic(model, network, shown)
@@ -44,11 +44,18 @@ def _solve(channel: Channel, network: Network, seed: int) -> None:
             chosen = [[[self.value(x) for x in stages].index(1) for stages in row] for row in shown]
             channel.schedule(np.array(chosen))
 
+    def follow(line: str) -> None:
+        if line.startswith("Starting search"):
+            channel.progress("presolve done, no schedule found in the search")
+
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = max(_FEWEST_WORKERS, available_cores())
     solver.parameters.random_seed = seed
     solver.parameters.max_time_in_seconds = channel.begin_solving()
     solver.best_bound_callback = channel.bound
+    channel.progress("presolve unfinished")
+    solver.parameters.log_search_progress, solver.parameters.log_to_stdout = True, False
+    solver.log_callback = follow
     if solver.solve(model, Reporter()) == cp_model.OPTIMAL:
         channel.optimum(solver.objective_value)
 

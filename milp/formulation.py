@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from milp.pulp_adapter import Problem, total
-from milp.reach import Reach, loose_reach, possible_ages, tight_reach
+from milp.reach import Reach, loose_reach, tight_reach
 from utlsp.errors import InputError
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, UNLIMITED, Array, Network
@@ -28,12 +28,18 @@ class Model:
     network: Network
     reach: Reach
     strengthened: bool
+    relaxed_from: int  # From this interval on, nothing need be whole.
     problem: Problem = field(default_factory=Problem)
     shown: dict[tuple[int, int, int], Any] = field(default_factory=dict)
     aged: dict[tuple[int, int, int], Any] = field(default_factory=dict)
     room: dict[tuple[int, int], Any] = field(default_factory=dict)
     flow: dict[tuple[int, int], Any] = field(default_factory=dict)
     volume: dict[tuple[int, int], Any] = field(default_factory=dict)
+
+    def whole(self, kind: str, key: tuple[int, ...], least: Any, most: Any) -> Any:
+        """An integer variable. Its key's second number is the interval."""
+        new = self.problem.integer if key[1] < self.relaxed_from else self.problem.number
+        return new("_".join([kind, *map(str, key)]), least, most)
 
     def stages(self, value_of: Any = lambda variable: variable.value()) -> Array:
         """The schedule in a solution."""
@@ -55,7 +61,15 @@ def formulate(network: Network, strengthened: bool = True, unit: float = 1) -> M
     """The objective is the cost in ticks, times `unit`."""
     check_size(network)
     reach = tight_reach(network) if strengthened else loose_reach(network)
-    model = Model(network, reach, strengthened)
+    return _stated(Model(network, reach, strengthened, network.horizon), unit)
+
+
+def formulate_part(network: Network, allowed: Array, relaxed_from: int) -> Model:
+    """With only the stages `allowed`, [intersection, interval, stage], and the end relaxed."""
+    return _stated(Model(network, tight_reach(network, allowed), True, relaxed_from), 1)
+
+
+def _stated(model: Model, unit: float) -> Model:
     one_stage_at_a_time(model)
     min_green(model)
     conserve_vehicles(model)
@@ -71,7 +85,8 @@ def one_stage_at_a_time(model: Model) -> None:
     for j, k in np.ndindex(model.network.shape):
         stages = range(model.network.stage_count[j])
         for stage in stages:
-            model.shown[j, k, stage] = model.problem.binary(f"shown_{j}_{k}_{stage}")
+            key = j, k, stage
+            model.shown[key] = model.whole("shown", key, 0, model.reach.allowed[key])
         model.problem.require(total(model.shown[j, k, stage] for stage in stages) == 1)
 
 
@@ -86,8 +101,6 @@ def min_green(model: Model) -> None:
                 begins.append(problem.number(f"begins_{j}_{k}_{stage}", 0, 1))
                 problem.require(begins[-1] >= shown - before)
                 problem.require(total(begins[-network.min_green[j] :]) <= shown)
-                if stage == network.last_stage[j] and k < network.committed[j]:
-                    problem.require(shown == 1)
                 before = shown
 
 
@@ -98,10 +111,10 @@ def conserve_vehicles(model: Model) -> None:
         bounds = reach.least[k, link], reach.most[k, link]
         model.volume[link, k] = problem.number(f"volume_{link}_{k}", *bounds)
     for k in range(network.horizon):
-        most = np.where(possible_ages(network, k), reach.flows(k)[1], 0).max(axis=1)
+        most = np.where(reach.ages[k], reach.flows(k)[1], 0).max(axis=1)
         change: list[list[Any]] = [[arrivals] for arrivals in network.arrivals[k].tolist()]
         for s, (source, target) in enumerate(zip(network.source, network.target, strict=True)):
-            model.flow[s, k] = problem.integer(f"flow_{s}_{k}", 0, most[s])
+            model.flow[s, k] = model.whole("flow", (s, k), 0, most[s])
             change[source].append(-model.flow[s, k])
             if target != NONE:
                 change[target].append(model.flow[s, k])
@@ -123,7 +136,7 @@ def remaining_room(model: Model) -> None:
             model.room[link, k] = total([])
         else:
             room = model.room[link, k] = problem.number(f"room_{link}_{k}", 0, capacity - least)
-            overfull = problem.binary(f"overfull_{link}_{k}")
+            overfull = model.whole("overfull", (link, k), 0, 1)
             problem.require(room >= spare)
             problem.require(room <= spare + (most - capacity) * overfull)
             problem.require(room <= (capacity - least) * (1 - overfull))
@@ -134,21 +147,19 @@ def green_age(model: Model) -> None:
     network, problem = model.network, model.problem
     first_alike: dict[tuple[int, int], int] = {}
     for s, (j, bits) in enumerate(zip(network.signal, network.stage_bits.tolist(), strict=True)):
-        alike = first_alike.setdefault((j, bits), s)
+        alike, possible = first_alike.setdefault((j, bits), s), model.reach.ages[:, s].tolist()
         for k, a in np.ndindex(network.horizon, network.full_age + 2):
-            if a > network.full_age:
+            if not any(possible[k][a:]):
                 aged: Any = 0
-            elif a == 0 or j == NONE:
+            elif not any(possible[k][:a]):
                 aged = 1
             elif alike != s:
                 aged = model.aged[alike, k, a]
             elif a == 1:
                 stages = range(network.stage_count[j])
                 aged = total(model.shown[j, k, stage] for stage in stages if bits >> stage & 1)
-            elif k == 0:
-                aged = model.aged[s, k, 1] if network.initial_age[s] >= a - 1 else 0
-            elif isinstance(model.aged[s, k - 1, a - 1], int):
-                aged = 0
+            elif k == 0 or isinstance(model.aged[s, k - 1, a - 1], int):
+                aged = model.aged[s, k, 1]  # It is old enough whenever it is green.
             else:
                 green, before = model.aged[s, k, 1], model.aged[s, k - 1, a - 1]
                 aged = problem.number(f"aged_{s}_{k}_{a}", 0, 1)
@@ -162,10 +173,10 @@ def flow_is_least_term(model: Model) -> None:
     """(5): the flow is at most each of its three terms, and at least the floor of one."""
     for k in range(model.network.horizon):
         least, most = model.reach.terms(k)
-        possible = possible_ages(model.network, k)
+        possible = model.reach.ages[k]
         for s in range(len(possible)):
-            ages = [a for a in np.flatnonzero(possible[s]).tolist() if a]
-            _least_term(model, s, k, ages, least[:, s], most[:, s])
+            if ages := [a for a in np.flatnonzero(possible[s]).tolist() if a]:
+                _least_term(model, s, k, ages, least[:, s], most[:, s])
 
 
 def _least_term(model: Model, s: int, k: int, ages: list[int], least: Array, most: Array) -> None:
@@ -192,7 +203,7 @@ def _least_term(model: Model, s: int, k: int, ages: list[int], least: Array, mos
         problem.require(flow <= by_age(limit))
 
     green = model.aged[s, k, 1]
-    binds = {term: problem.binary(f"binds_{s}_{k}_{term}") for term in terms[1:]}
+    binds = {term: model.whole("binds", (s, k, term), 0, 1) for term in terms[1:]}
     binds[terms[0]] = green - total(binds.values())
     if len(terms) > 1:
         problem.require(binds[terms[0]] >= 0)

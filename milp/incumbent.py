@@ -7,6 +7,13 @@ from utlsp.run import Run
 _MOST_EVALUATIONS_PER_GENE = 15_000
 
 
+def take_start(run: Run) -> None:
+    """A solver's row must say that it had help."""
+    if run.start is not None:
+        run.offer(run.start)
+        run.note("started from a given schedule")
+
+
 def find_incumbent(run: Run, share: float) -> None:
     """Lends the first share of the run's time to the default colony."""
     colony, whole = find_method(DEFAULT_METHOD), run.stop

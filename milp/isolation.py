@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from milp.bounds.ranges import range_bound
 from milp.channel import serve
+from milp.reach import tight_reach
 from utlsp.child import Child, child_process
-from utlsp.errors import InputError
 from utlsp.run import Run
 
 _POLL_SECONDS = 0.02
@@ -28,15 +29,23 @@ def run_isolated(
             child.connection.send((solver, run.network, arguments, imports))
             child.connection.recv()
         child.connection.send(run.seconds_left)
-        _listen(run, child)
+        # A solver has no bound before its root LP, and its first ones can be negative.
+        by_ranges = range_bound(tight_reach(run.network))
+        run.offer_bound(by_ranges)
+        how_far = _listen(run, child)
+    run.offer_bound(by_ranges)  # Again, in case the bounds were withdrawn.
+    if remark := run.details.get("solver_error", how_far):
+        run.note(remark)
 
 
-def _listen(run: Run, child: Child) -> None:
+def _listen(run: Run, child: Child) -> str | None:
+    """Returns how far the solver got, if it gave no schedule."""
     give_up_at, solving = math.inf, False
+    how_far: str | None = "model not yet built"
     while time.monotonic() < give_up_at:
         if give_up_at == math.inf and run.finished():
             if not solving:
-                return
+                break
             child.signal(signal.SIGINT)
             give_up_at = time.monotonic() + _GRACE_SECONDS
         if not child.connection.poll(_POLL_SECONDS):
@@ -45,22 +54,24 @@ def _listen(run: Run, child: Child) -> None:
             kind, content = child.connection.recv()
         except (EOFError, ConnectionError):
             run.details["solver_error"] = "the solver's process died; it may be out of memory"
-            return
+            break
         match kind:
             case "solving":
                 solving = True
+            case "progress":
+                how_far = how_far and content
             case "schedule":
                 run.offer(content)
+                how_far = None
             case "bound":
                 run.offer_bound(content)
             case "failed":
                 run.details["solver_error"] = content
-            case "refused":
-                raise InputError(content)
             case "done":
-                return
+                break
         delay, bound = run.best_cost, run.bound_cost
         if delay is not None and bound is not None and bound > delay:
             run.withdraw_bounds()
             run.details["solver_error"] = "its bound passed a real schedule: numerical trouble"
-            return
+            break
+    return None if run.proven else how_far

@@ -2,11 +2,12 @@
 
 from pydantic import Field, field_validator
 
-from milp.incumbent import find_incumbent
+from milp.formulation import check_size
+from milp.incumbent import find_incumbent, take_start
 from milp.isolation import run_isolated
 from milp.pulp_adapter import solver_names
 from milp.solvers import solve_milp
-from utlsp.method import Method, Parameters
+from utlsp.method import DEFAULT_METHOD, Method, Parameters
 from utlsp.plugins import require_extra
 from utlsp.run import Run
 
@@ -38,10 +39,11 @@ class MilpParameters(Parameters):
 
 
 def search(run: Run, parameters: MilpParameters) -> None:
-    if run.start is not None:
-        run.offer(run.start)
+    check_size(run.network)
+    take_start(run)
     if parameters.warm_start:
         find_incumbent(run, _WARM_START_SHARE)
+        run.note(f"started from a schedule of {DEFAULT_METHOD}")
     run_isolated(run, solve_milp, parameters.solver, parameters.strengthen, run.best)
 
 

@@ -39,9 +39,6 @@ class Problem:
     def integer(self, name: str, least: Any, most: Any) -> Any:
         return self._lp.add_variable(name, int(least), int(most), pulp.LpInteger)
 
-    def binary(self, name: str) -> Any:
-        return self.integer(name, 0, 1)
-
     def require(self, constraint: Any) -> None:
         self._lp.addConstraint(constraint)
 

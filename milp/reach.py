@@ -14,6 +14,8 @@ class Reach:
     network: Network
     least: Array  # [interval, link] volume, with a last row for the window's end
     most: Array
+    allowed: Array  # [intersection, interval, stage] the schedules in question show only these
+    ages: Array  # [interval, stream, age] False where none of them gives that green age
 
     def room(self, interval: int) -> tuple[Array, Array]:
         """[stream] the least and the most room on the link that it enters."""
@@ -42,12 +44,27 @@ class Reach:
         return least.min(axis=0), most.min(axis=0)
 
 
-def possible_ages(network: Network, interval: int) -> Array:
-    """[stream, age] False where no schedule gives the stream that green age."""
-    ages = np.arange(network.full_age + 1)
-    unbroken = np.minimum(network.initial_age + interval + 1, network.full_age)[:, None]
-    after_a_red = (network.signal != NONE)[:, None] & (ages <= interval)
-    return (ages == unbroken) | after_a_red
+def open_stages(network: Network) -> Array:
+    """[intersection, interval, stage] all that the history leaves open."""
+    stages = np.arange(network.stage_count.max())
+    free = network.committed[:, None] <= np.arange(network.horizon)
+    exists = stages < network.stage_count[:, None, None]
+    return exists & (free[:, :, None] | (stages == network.last_stage[:, None, None]))
+
+
+def _possible_ages(network: Network, allowed: Array) -> Array:
+    signalled = network.signal != NONE
+    green = network.stage_bits[:, None] >> np.arange(allowed.shape[2]) & 1 == 1
+    ages = np.zeros((network.horizon, len(signalled), network.full_age + 1), bool)
+    before = np.arange(network.full_age + 1) == network.initial_age[:, None]
+    for k, now in enumerate(ages):
+        shown = allowed[network.signal, k]
+        now[:, 0] = signalled & (shown & ~green).any(axis=1)
+        now[:, 1:] = before[:, :-1]
+        now[:, -1] |= before[:, -1]
+        now[:, 1:] &= (~signalled | (shown & green).any(axis=1))[:, None]
+        before = now
+    return ages
 
 
 def loose_reach(network: Network) -> Reach:
@@ -62,20 +79,22 @@ def loose_reach(network: Network) -> Reach:
         most.append(np.minimum(filled, _traffic(network)) + network.arrivals[interval])
     least = np.zeros_like(most)
     least[0] = network.vehicles
-    return Reach(network, least, np.array(most))
+    allowed = open_stages(network)
+    return Reach(network, least, np.array(most), allowed, _possible_ages(network, allowed))
 
 
-def tight_reach(network: Network) -> Reach:
-    """Interval arithmetic that knows that a signal shows one stage at a time."""
+def tight_reach(network: Network, allowed: Array | None = None) -> Reach:
+    """Interval arithmetic that knows that a signal shows one stage at a time, of those allowed."""
+    allowed = open_stages(network) if allowed is None else allowed
     least = np.tile(network.vehicles, (network.horizon + 1, 1))
-    reach = Reach(network, least, least.copy())
-    into, out_of = LinkTotals(network, network.target), LinkTotals(network, network.source)
+    reach = Reach(network, least, least.copy(), allowed, _possible_ages(network, allowed))
+    into, out_of = LinkTotals(reach, network.target), LinkTotals(reach, network.source)
     for interval in range(network.horizon):
         low, high = reach.least[interval], reach.most[interval]
-        green = possible_ages(network, interval)[:, 1:]
+        green = reach.ages[interval, :, 1:]
         least_flow, most_flow = reach.flows(interval)
-        least_flow = np.where(green, least_flow[:, 1:], UNLIMITED).min(axis=1)
         most_flow = np.where(green, most_flow[:, 1:], 0).max(axis=1)
+        least_flow = np.where(green, least_flow[:, 1:], most_flow[:, None]).min(axis=1)
         ratio = network.ratio[interval]
 
         # Flows grow with the volume, so a full link is not left with `high` less its least flow.
@@ -110,18 +129,21 @@ def _stays_at_most(reach: Reach, interval: int, out_of: "LinkTotals") -> Array:
 
 
 def _traffic(network: Network) -> int:
-    return int(network.vehicles.sum() + network.arrivals.sum())
+    return int(network.vehicles.sum() + network.arrivals.clip(0).sum())
 
 
 class LinkTotals:
     """Per link, the extremes of a sum over its green streams, as each signal picks a stage."""
 
-    def __init__(self, network: Network, links: Array) -> None:
-        self.network = network
+    def __init__(self, reach: Reach, links: Array) -> None:
+        self.network = network = reach.network
         width = len(network.stage_count) + 1
         pairs, self.pair = np.unique(links * width + network.signal + 1, return_inverse=True)
         self.link, self.signal = pairs // width, pairs % width - 1
-        self.stages = np.arange(network.stage_count.max(initial=1))
+        self.stages = np.arange(reach.allowed.shape[2])
+        self.allowed = np.where(
+            (self.signal == NONE)[:, None, None], self.stages == 0, reach.allowed[self.signal]
+        )
         bits = np.where(network.signal == NONE, 1, network.stage_bits)
         self.green = bits[:, None] >> self.stages & 1
 
@@ -129,11 +151,7 @@ class LinkTotals:
         return -self.most(-values, interval)
 
     def most(self, values: Array, interval: int) -> Array:
-        network = self.network
         by_stage = np.zeros((len(self.link), len(self.stages)), np.int64)
         np.add.at(by_stage, self.pair, values[:, None] * self.green)
-        allowed = self.stages < np.append(network.stage_count, 1)[self.signal, None]
-        free = np.append(network.committed <= interval, True)[self.signal, None]
-        allowed &= free | (self.stages == np.append(network.last_stage, 0)[self.signal, None])
-        best = np.where(allowed, by_stage, np.iinfo(np.int64).min).max(axis=1)
-        return link_totals(network, self.link, best)
+        best = np.where(self.allowed[:, interval], by_stage, np.iinfo(np.int64).min).max(axis=1)
+        return link_totals(self.network, self.link, best)

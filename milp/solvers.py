@@ -22,6 +22,12 @@ _CBC_BOUND = re.compile(
     rf"|^Cbc00(?:10|05)I .*best possible) {_NUMBER}"
 )
 _CBC_SOLUTION = re.compile(rf"(?:Integer solution of|provided solution with cost) {_NUMBER}")
+_CBC_PROGRESS = {
+    "Continuous objective value is": "root LP solved, root node unfinished",
+    r"Cbc0010I After ([1-9]\d*) nodes": r"no schedule in \1 nodes",
+    r"Cbc0005I .* ([1-9]\d*) nodes": r"no schedule in \1 nodes",
+    "Cbc00(?:04|12|16)I Integer solution of": "stopped before it could hand over its schedule",
+}
 # With this few schedules (log2), quick nodes finish the tree sooner than CBC's cuts and strong
 # branching do. With more, the tree cannot be finished, and the cuts are what lifts the bound.
 _SMALL_TREE_BITS = 40
@@ -40,6 +46,7 @@ def solve_milp(
     elif solver == "highs":
         found, optimum = _highs(channel, model, options)
     else:
+        channel.progress(f"{solver} found no schedule in the time")
         found, optimum = model.problem.solve(solver, timeLimit=channel.begin_solving(), **options)
     if found:
         channel.schedule(model.stages())
@@ -47,15 +54,25 @@ def solve_milp(
         channel.optimum(optimum)
 
 
+def cbc_tactics(model: Model) -> list[str]:
+    """CBC's options for a strengthened model. Writes a file in the current folder."""
+    # Stages decide everything else, and early ones decide most.
+    names = model.problem.column_names()
+    rows = [
+        f"{names[shown.name]},{1 + k}\n"
+        for (_, k, _), shown in model.shown.items()
+        if k < model.relaxed_from
+    ]
+    Path("priorities.csv").write_text("".join(["name,priority\n", *rows]))
+    choices = model.reach.allowed[:, : model.relaxed_from].sum(axis=2)
+    quick = ["cuts off", "probing on", "strong 0", "heuristics off"]
+    return ["priorityIn priorities.csv", *quick * int(np.log2(choices).sum() <= _SMALL_TREE_BITS)]
+
+
 def _cbc(channel: Channel, model: Model, options: dict[str, Any]) -> tuple[bool, float | None]:
     if model.strengthened:
-        # Stages decide everything else, and early ones decide most.
-        names = model.problem.column_names()
-        rows = [f"{names[shown.name]},{1 + k}\n" for (_, k, _), shown in model.shown.items()]
-        Path("priorities.csv").write_text("".join(["name,priority\n", *rows]))
-        options["options"] = ["priorityIn priorities.csv"]
-        if model.network.horizon * np.log2(model.network.stage_count).sum() <= _SMALL_TREE_BITS:
-            options["options"] += ["cuts off", "probing on", "strong 0", "heuristics off"]
+        options["options"] = cbc_tactics(model)
+    channel.progress("root LP unfinished")
     with _following_cbc_log(channel) as log:
         return model.problem.solve("cbc", timeLimit=channel.begin_solving(), logPath=log, **options)
 
@@ -69,6 +86,9 @@ def _following_cbc_log(channel: Channel) -> Iterator[str]:
         incumbent = math.inf
         with suppress(OSError), os.fdopen(reading, errors="replace") as log:
             for line in log:
+                for pattern, how_far in _CBC_PROGRESS.items():
+                    if incumbent == math.inf and (match := re.match(pattern, line)):
+                        channel.progress(match.expand(how_far))
                 if match := _CBC_SOLUTION.search(line):
                     incumbent = min(incumbent, float(match[1]))
                 elif match := _CBC_BOUND.search(line):
@@ -88,15 +108,19 @@ def _highs(channel: Channel, model: Model, options: dict[str, Any]) -> tuple[boo
     from highspy import cb
 
     events = cb.HighsCallbackType
-    reported = -math.inf
+    reported, nodes = -math.inf, 0
+    channel.progress("root node unfinished")
 
     def follow(event: int, _message: str, output: Any, control: Any, _data: Any) -> None:
-        nonlocal reported
+        nonlocal reported, nodes
         if event == events.kCallbackMipImprovingSolution:
             values = output.mip_solution
             channel.schedule(model.stages(lambda variable: values[variable.index]))
         else:
             control.user_interrupt = channel.interrupted.is_set()
+        if output.mip_node_count > nodes:
+            nodes = output.mip_node_count
+            channel.progress(f"no schedule in {nodes} nodes")
         if output.mip_dual_bound > reported + 0.5:
             reported = output.mip_dual_bound
             channel.bound(reported)

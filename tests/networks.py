@@ -120,6 +120,17 @@ def all_stages(network):
     return stages[~early_switches(network, stages).any(axis=(1, 2))]
 
 
+def all_costs(instance):
+    """Every valid schedule, and its cost in ticks."""
+    schedules = all_stages(instance.network)
+    delays = utlsp.Run(instance, utlsp.stop.Stop()).score(schedules)
+    return schedules, np.rint(delays / float(instance.network.tick)).astype(np.int64)
+
+
+def shows_only(schedules, allowed):
+    return np.take_along_axis(allowed[None], schedules[..., None], 3).all(axis=(1, 2, 3))
+
+
 def optimum(instance):
     """In ticks, by exhaustive search."""
     run = utlsp.Run(instance, utlsp.stop.Stop())

@@ -8,6 +8,7 @@ import pytest
 import utlsp
 from cluster.service.export import job_rows
 from cluster.service.ledger import Ledger
+from cluster.service.views import detail
 from experiments.reports.tables import report_tables
 from experiments.studies.running import run_study
 from utlsp.files.results import load_history
@@ -39,4 +40,5 @@ def test_jobs_still_open(stored):
     ledger = Ledger(stored / "jobs.sqlite")
     [finished] = ledger.unexported()
     assert job_rows(finished)[0]["runs"][0]["delay"] == finished["delay"]
+    assert detail(finished, []).result["delay"] == finished["delay"]
     assert ledger.instance(ledger.next_queued()) == utlsp.load(stored / "instance.json")

@@ -21,6 +21,7 @@ COMPARED_METHODS = (
     "iabc-plus",
     "islands",
     "milp",
+    "milp-rolling",
     "bound",
 )
 _GROUP = "utlsp.methods"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from utlsp.files.best_known import best_bound
 from utlsp.model.network import Array
 from utlsp.model.schedule import Schedule
 
@@ -69,9 +70,19 @@ class Result:
     def gap(self) -> float | None:
         return certified_gap(self.delay, self.bound)
 
+    @property
+    def best_bound(self) -> float | None:
+        """Its own, or the one that ships with a built-in instance if that is higher."""
+        return best_bound(self.instance_hash, self.bound)
+
+    @property
+    def best_gap(self) -> float | None:
+        return certified_gap(self.delay, self.best_bound)
+
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Result":
-        fields = {name: value for name, value in content.items() if name != "format"}
+        derived = "format", "best_bound", "best_gap"
+        fields = {name: value for name, value in content.items() if name not in derived}
         fields["history"] = tuple(Improvement(**point) for point in content["history"])
         fields["migrations"] = tuple(Migration(**sent) for sent in content["migrations"])
         return cls(**fields, state=None)
@@ -82,6 +93,8 @@ class Result:
         return {
             "format": "utlsp-result/1",
             **content,
+            "best_bound": self.best_bound,
+            "best_gap": self.best_gap,
             "history": [point._asdict() for point in self.history],
             "migrations": [migration._asdict() for migration in self.migrations],
         }

@@ -115,6 +115,10 @@ class Run:
             self.bound_cost = int(cost)
             self._record()
 
+    def note(self, remark: str) -> None:
+        """Adds to `details["note"]`, which tables show beside the run."""
+        self.details["note"] = "; ".join(filter(None, [self.details.get("note"), remark]))
+
     def withdraw_bounds(self) -> None:
         """For a solver that has been caught out: none of its bounds can be trusted."""
         self.bound_cost = None

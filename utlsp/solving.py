@@ -77,9 +77,11 @@ def solve(
     return _result(run, method, checked.model_dump(mode="json"))
 
 
-def bound(instance: Instance, seconds: float = 30, *, seed: int = 0) -> Result:
+def bound(
+    instance: Instance, seconds: float = 30, *, seed: int = 0, address: str | None = None
+) -> Result:
     """A proven lower bound on the delay, as `Result.bound`, beside a good schedule."""
-    return solve(instance, "bound", seconds=seconds, seed=seed)
+    return solve(instance, "bound", seconds=seconds, seed=seed, address=address)
 
 
 def check_stop(name: str, method: Method, rules: Mapping[str, Any]) -> Stop:

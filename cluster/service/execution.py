@@ -6,6 +6,7 @@ from typing import Any
 import utlsp
 from cluster.service.requests import Order
 from cluster.worker import Control
+from utlsp.files.best_known import best_bound
 from utlsp.method import DEFAULT_METHOD
 from utlsp.model.schedule import to_schedule
 from utlsp.model.simulator import simulate
@@ -61,6 +62,7 @@ def _so_far(method: str, run: Run) -> dict[str, Any]:
         "evaluations": run.evaluations,
         "delay": None if best is None else simulate(run.network, best).delay,
         "bound": run.bound,
+        "best_bound": best_bound(run.instance.hash, run.bound),
         "schedule": None if best is None else to_schedule(run.instance, best),
         "history": [point._asdict() for point in list(run.history)],
     }

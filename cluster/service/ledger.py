@@ -144,7 +144,7 @@ class Ledger:
     def finish(self, job: str, results: list[dict[str, Any]], error: str | None) -> None:
         """`results` are as `solve --json` prints them."""
         delay = min((r["delay"] for r in results if r["delay"] is not None), default=None)
-        bound = max((r["bound"] for r in results if r["bound"] is not None), default=None)
+        bound = max((r["best_bound"] for r in results if r["best_bound"] is not None), default=None)
         with self._writing() as db:
             db.execute(
                 "UPDATE jobs SET state = CASE WHEN cancel_asked THEN 'cancelled' ELSE ? END, "

@@ -65,7 +65,9 @@ def check_request(request: JobRequest, limits: Limits) -> tuple[Order, Instance]
             raise InputError(f"parameters: {cores} cores is over the limit of {MOST_ISLANDS}")
     if stop.seconds is None and stop.evaluations is None:
         raise InputError("give `seconds` or `evaluations`")
-    if (stop.seconds or 0) * len(methods) > limits.seconds:
+    # Of the usual comparison, max-pressure takes no time to speak of.
+    timed = len(methods) - (request.compare and not request.methods)
+    if (stop.seconds or 0) * timed > limits.seconds:
         raise InputError(f"seconds: the job's total is over the limit of {limits.seconds:g}")
     if (stop.evaluations or 0) > MOST_EVALUATIONS:
         raise InputError(f"evaluations: over the limit of {MOST_EVALUATIONS:,}")

@@ -26,7 +26,7 @@ class JobBrief(BaseModel):
     finished: float | None
     error: str | None
     delay: float | None = Field(description="The lowest so far.")
-    bound: float | None = Field(description="The highest so far.")
+    bound: float | None = Field(description="The highest so far, or the one shipped, if higher.")
     gap: float | None
 
 
@@ -47,7 +47,9 @@ class JobPage(BaseModel):
 def brief(job: Job, runs: list[dict[str, Any]]) -> JobBrief:
     """`runs` is the job's progress, if it is under way."""
     delay = min((r["delay"] for r in runs if r["delay"] is not None), default=job["delay"])
-    bound = max((r["bound"] for r in runs if r["bound"] is not None), default=job["bound"])
+    # Results that an earlier release stored have no `best_bound`.
+    bounds = (run.get("best_bound", run["bound"]) for run in runs)
+    bound = max((bound for bound in bounds if bound is not None), default=job["bound"])
     figures = {"delay": delay, "bound": bound, "gap": certified_gap(delay, bound)}
     return JobBrief.model_validate(job | job["request"] | figures)
 

@@ -121,22 +121,45 @@ def main_effects(effects: pd.DataFrame) -> Figure:
 
 def certified_gaps(gaps: pd.DataFrame) -> Figure:
     """Instances in order of their delay, which grows with their size."""
-    figure = new_figure("Distance from the best known: schedules above, bounds below", 9, 5)
-    axes = figure.add_subplot()
-    order = gaps["best known"].groupby("instance", observed=True).first().sort_values().index
+    figure = new_figure("Distance from the best known delay", 9, 6.5)
+    above, below = figure.subplots(2, sharex=True)
+    known = gaps[["best known", "best bound"]].groupby("instance", observed=True).first()
+    known = known.sort_values("best known")
     methods = list(gaps.index.get_level_values("method").unique())[:MOST_CURVES]
     for colour, method in enumerate(methods):
-        own = gaps.xs(method, level="method").reindex(order)
-        for column, style in (("mean", "o-"), ("own bound", "^--")):
-            distance = percent_over(own[column], own["best known"]).to_numpy()
-            axes.plot(distance, style, color=f"C{colour}", markersize=4)
-    axes.set_xticks(range(len(order)), order, rotation=30, ha="right", parse_math=False)
-    axes.set_yscale("symlog", linthresh=1)
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.set_ylabel(_EXCESS)
-    axes.grid(alpha=0.25)
+        own = gaps.xs(method, level="method").reindex(known.index)
+        # Side by side, so that equal values hide none.
+        places = np.arange(len(known)) + 0.4 * ((colour + 0.5) / len(methods) - 0.5)
+        for axes, column, style, sign in (
+            (above, "mean", "o-", 1),
+            (below, "own bound", "^--", -1),
+        ):
+            if column in own:
+                distance = sign * percent_over(own[column], own["best known"]).to_numpy()
+                axes.plot(places, distance, style, color=f"C{colour}", markersize=4, linewidth=1)
+        blank = places[(own["schedules"] == 0).to_numpy()]
+        top = above.get_xaxis_transform()
+        above.plot(blank, np.full(len(blank), 0.96), "x", color=f"C{colour}", transform=top)
+    for axes, label in ((above, "schedules: % over\n(×: none found)"), (below, "bounds: % under")):
+        _percent_axis(axes)
+        axes.set_ylabel(label)
+    below.invert_yaxis()
+    proven = known["best known"] == known["best bound"]
+    names = [name + "\n(optimal)" * is_proven for name, is_proven in proven.items()]
+    below.set_xticks(range(len(names)), names, rotation=30, ha="right", parse_math=False)
     _legend(figure, methods)
     return figure
+
+
+def _percent_axis(axes: Axes) -> None:
+    """Linear up to 0.1 and logarithmic beyond, with enough ticks to read a value off."""
+    highest = axes.dataLim.y1 if np.isfinite(axes.dataLim.y1) else 0
+    axes.set_yscale("symlog", linthresh=0.1, linscale=0.5)
+    ticks = [0, *(digit * 10.0**power for power in range(-1, 7) for digit in (1, 3))]
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_yticks([], minor=True)
+    axes.set_ylim(-0.03, 2.5 * max(highest, 0.4))
+    axes.grid(alpha=0.25)
 
 
 def _panels(

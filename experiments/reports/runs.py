@@ -1,5 +1,6 @@
 """A store's runs, made ready to compare."""
 
+import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +18,8 @@ from utlsp.store.schemas import SCHEMAS
 class Runs:
     """Names are unambiguous, and `instance` and `method` are sorted categories.
 
-    `table` has three more columns: `reference`, the best delay known from any source; `excess`
-    over it in percent; and `best_bound`, the instance's best from any run.
+    `table` has four more columns: `reference`, the best delay known from any source; `excess`
+    over it in percent; `best_bound`, likewise from any source; and `note`, from the details.
     """
 
     table: pd.DataFrame
@@ -50,11 +51,21 @@ def load_runs(folder: Path) -> Runs:
         notes.append("The methods had different budgets: see the table of methods.")
 
     by_instance = runs.groupby("instance", observed=True)
-    known = runs["instance_hash"].map({key: b["delay"] for key, b in best_known().items()})
-    runs["reference"] = np.fmin(known.astype(float), by_instance["delay"].transform("min"))
+    shipped = pd.DataFrame(best_known()).T.reindex(runs["instance_hash"]).set_axis(runs.index)
+    runs["reference"] = np.fmin(
+        shipped["delay"].astype(float), by_instance["delay"].transform("min")
+    )
     runs["excess"] = percent_over(runs["delay"], runs["reference"])
-    runs["best_bound"] = by_instance["bound"].transform("max")
+    runs["best_bound"] = np.fmax(
+        shipped["bound"].astype(float), by_instance["bound"].transform("max")
+    )
+    runs["note"] = runs["details"].map(_note, na_action="ignore")
     return Runs(runs, notes)
+
+
+def _note(details: str) -> str | None:
+    note = json.loads(details).get("note")
+    return None if note is None else str(note)
 
 
 def _told_apart(

@@ -76,6 +76,9 @@ def gaps(runs: pd.DataFrame) -> pd.DataFrame:
     pairs = zip(table["mean"], table["best bound"], strict=True)
     table["certified gap %"] = pd.Series([certified_gap(*p) for p in pairs], table.index, float)
     table["seconds"] = groups["seconds"].mean()
+    table["note"] = groups["note"].agg(
+        lambda notes: " | ".join(notes.dropna().unique()[:3]) or None
+    )
     return table.dropna(axis=1, how="all")
 
 

@@ -114,6 +114,9 @@ def test_ray_sends_nothing_outside(tmp_path):
 
 
 @pytest.mark.parametrize("address", ["nonsense", "ray://127.0.0.1:1", "127.0.0.1:1"])
-def test_a_wrong_address_is_named(cli, address):
-    done = cli("solve", "grid-3x3-30s", "--method", "islands", "--address", address, status=2)
+@pytest.mark.parametrize(
+    "command", [["solve", "--method", "islands"], ["bound"]], ids=lambda c: c[0]
+)
+def test_a_wrong_address_is_named(cli, command, address):
+    done = cli(*command, "grid-3x3-30s", "--address", address, status=2)
     assert address in done.stderr

@@ -216,6 +216,11 @@ def test_the_page_works_by_keyboard_and_names_stay_text(service, tmp_path):
         pictures.append(canvas.screenshot())
         canvas.press("+")
         pictures.append(canvas.screenshot())
+
+        page.locator("#instance").select_option("grid-10x10-60s")
+        page.locator("#method").select_option("milp")
+        page.locator("#run").press("Enter")
+        expect(page.locator("#notes")).to_have_text("milp: model not yet built", timeout=120_000)
     assert len(set(pictures)) == 3
     assert errors == []
     assert all(url.startswith(service.url) for url in requests)

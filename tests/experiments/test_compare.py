@@ -12,7 +12,11 @@ def test_a_comparison_is_stored_and_never_overwritten(cli, tmp_path):
     printed = cli("compare", "grid-3x3-30s", "--seconds", 1, "--out", "out", "--json")
     runs = pd.read_parquet(tmp_path / "out/runs")
     assert sorted(runs["method"]) == sorted(COMPARED_METHODS)
-    assert set(runs["best_bound"]) == {printed["bound"]} == {runs["bound"].max()}
+    assert set(runs["best_bound"]) == {printed["bound"]} == {9690}
+    assert runs["bound"].max() <= 9690
+    for run in printed["runs"]:
+        assert run["delay"] is not None or run["details"]["note"]
+        assert run["bound"] is None or run["bound"] > 0
     instance = utlsp.load(next((tmp_path / "out/instances").iterdir()))
     for run in runs.dropna(subset="delay").itertuples():
         assert run.instance_hash == instance.hash
@@ -29,3 +33,15 @@ def test_a_comparison_is_stored_and_never_overwritten(cli, tmp_path):
     assert sum(path.suffix == ".png" for path in before) == 3
     runs = pd.read_parquet(tmp_path / "out/runs")
     assert runs[runs["method"] == "max-pressure"]["replication"].tolist() == [0, 1]
+
+
+def test_a_row_without_a_schedule_is_explained_in_the_table_and_the_report(cli, tmp_path):
+    methods = "--method", "max-pressure", "--method", "milp"
+    printed = cli("compare", "grid-10x10-60s", "--seconds", 0.2, *methods, "--out", "out").stdout
+    assert "milp: model not yet built" in printed
+    assert "the bound that ships with this instance" in printed
+    cli("report", "out")
+    for name in ("index.html", "gaps.csv", "gaps.md", "gaps.tex"):
+        assert "model not yet built" in (tmp_path / "out/report" / name).read_text()
+    gaps = pd.read_csv(tmp_path / "out/report/gaps.csv", index_col="method")
+    assert 0 < gaps["certified gap %"]["max-pressure"] < 20

@@ -2,25 +2,43 @@ import numpy as np
 import pytest
 
 import utlsp
-from milp.bounds.automata import TooLarge
-from milp.bounds.decomposition import Decomposition
-from milp.bounds.primal_dual import ConvexHull
-from milp.bounds.ranges import range_bound
+from milp.bounds.convex.relaxation import ConvexHull
+from milp.bounds.decomposition.relaxation import Decomposition
+from milp.bounds.kernels.costs import POSSIBLE
+from milp.bounds.ranges import Ranges, range_bound
+from milp.bounds.relaxation import TooLarge
 from milp.bounds.threads import Threads
-from milp.reach import tight_reach
-from tests.networks import SHARED, needs_shared, optimum, tiny
+from milp.min_green import keep_min_green
+from milp.reach import open_stages, tight_reach
+from tests.networks import (
+    SHARED,
+    all_costs,
+    irregular,
+    needs_shared,
+    optimum,
+    random_stages,
+    shows_only,
+    tiny,
+)
 from utlsp.files.best_known import best_known
+from utlsp.model.simulator import simulate
 
 
 def never():
     return False
 
 
-def climb(relaxation, sweeps):
+def relaxed(kind, instance, level, threads):
+    stages = random_stages(instance.network, 0, 1)[0]
+    return kind(tight_reach(instance.network), level, stages, threads)
+
+
+def climb(relaxation, steps):
     bounds = []
-    for sweep in range(sweeps):
-        relaxation.improve(sweep / (sweeps - 1), sweeps, never)
-        bounds.append(relaxation.certify(never))
+    for step in range(steps):
+        relaxation.improve(step / (steps - 1), steps, never)
+        if step % 3 == 0 or step == steps - 1:
+            bounds.append(relaxation.certify(never))
     return bounds
 
 
@@ -29,12 +47,12 @@ def test_no_bound_exceeds_the_optimum(first):
     fitted = closed = 0
     for seed in range(first, first + 100):
         instance = tiny(seed)
-        reach, least = tight_reach(instance.network), optimum(instance)
-        assert range_bound(reach) <= least, seed
+        least = optimum(instance)
+        assert range_bound(tight_reach(instance.network)) <= least, seed
         with Threads(1 + seed % 2) as threads:
-            for kind, sweeps in ((ConvexHull, 4), (Decomposition, 16)):
+            for kind, steps in ((ConvexHull, 4), (Decomposition, 32)):
                 try:
-                    best = max(climb(kind(reach, 1 + seed % 4, threads), sweeps))
+                    best = max(climb(relaxed(kind, instance, seed % kind.levels, threads), steps))
                 except TooLarge:
                     continue
                 assert best <= least, (seed, kind.name)
@@ -50,20 +68,74 @@ def test_any_prices_give_a_valid_bound(seed):
     """Wild prices are where float32 sums would round, if they were not put on a grid."""
     instance, rng = utlsp.generate(1, 2, horizon=3, seed=seed), np.random.default_rng(seed)
     with Threads(1) as threads:
-        reach = tight_reach(instance.network)
-        strong, convex = Decomposition(reach, 2, threads), ConvexHull(reach, 2, threads)
-        climb(strong, 10)
+        strong, convex = (relaxed(k, instance, 1, threads) for k in (Decomposition, ConvexHull))
+        climb(strong, 20)
         size = 10.0 ** (seed % 10 - 3)
-        for prices in (strong.duals.prices, strong.duals.edge_prices, convex.dual.projected):
+        for prices in (strong.duals.prices, strong.duals.tie_prices, convex.solver.dual.projected):
             prices += size * rng.standard_normal(prices.shape)
         assert max(strong.certify(never), convex.certify(never)) <= optimum(instance)
 
 
-@pytest.mark.parametrize("name", ["grid-1x1-30s", "grid-2x2-10s", "grid-2x2-15s", "grid-3x3-10s"])
-def test_small_cases_are_proven(name):
-    instance = utlsp.load(name)
-    result = utlsp.bound(instance, seconds=200)
-    assert (result.status, result.bound) == ("optimal", best_known()[instance.hash]["delay"])
+@pytest.mark.parametrize("kind", [Decomposition, ConvexHull, Ranges], ids=lambda kind: kind.name)
+def test_a_nodes_bounds_hold_for_every_schedule_that_beats_the_cutoff(kind):
+    """Twice over, so that the second node inherits what the first struck out."""
+    checked = ruled_out = 0
+    for seed in range(120):
+        instance, rng = tiny(seed), np.random.default_rng(seed)
+        schedules, costs = all_costs(instance)
+        try:
+            relaxation = relaxed(kind, instance, seed % kind.levels, Threads(1))
+        except TooLarge:
+            continue
+        climb(relaxation, 4)
+        allowed = open_stages(instance.network)
+        for share in (0.5, 0.1):
+            kept = schedules[rng.integers(len(costs))][:, :, None] == np.arange(allowed.shape[2])
+            allowed = allowed & (kept | (rng.random(allowed.shape) < 0.8))
+            cutoff = int(np.quantile(costs[shows_only(schedules, allowed)], share)) + 1
+            wanted = shows_only(schedules, allowed) & (costs < cutoff)
+            schedules, costs = schedules[wanted], costs[wanted]
+            relaxation.restore(relaxation.save())
+            assert relaxation.refine(allowed, never) <= costs.min(), seed
+            bounds = relaxation.outlook(cutoff, never).bounds
+            for stages, cost in zip(schedules, costs, strict=True):
+                assert np.take_along_axis(bounds, stages[:, :, None], 2).max() <= cost, seed
+            checked += 1
+            ruled_out += (bounds[allowed] >= cutoff).any()
+    assert checked >= 150
+    assert ruled_out >= 50 or kind is not Decomposition
+
+
+def test_striking_out_keeps_the_optimum_and_little_else():
+    instance = utlsp.generate(1, 2, horizon=4, seed=1)
+    least, relaxation = optimum(instance), relaxed(Decomposition, instance, 1, Threads(1))
+    climb(relaxation, 40)
+    before = (relaxation.duals.prices < POSSIBLE).sum()
+    relaxation.outlook(least + 1, never)
+    assert (relaxation.duals.prices < POSSIBLE).sum() < before / 5
+    assert relaxation.refine(open_stages(instance.network), never) == least
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_minimum_green_rules_out_exactly_the_stages_of_no_valid_schedule(seed):
+    instance = irregular(seed, intersections=1, horizon=6)
+    network, schedules = instance.network, all_costs(instance)[0]
+    allowed = open_stages(network)
+    allowed &= np.random.default_rng(seed).random(allowed.shape) < 0.8
+    shown = schedules[shows_only(schedules, allowed)][..., None] == np.arange(allowed.shape[2])
+    keep_min_green(network, allowed, np.array([0]))
+    if network.min_green[0] > 1 or len(shown):
+        assert (allowed == shown.any(axis=0)).all()
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_ranges_of_one_schedule_are_its_trajectory(seed):
+    network = irregular(seed).network
+    stages = random_stages(network, seed, 1)[0]
+    reach = tight_reach(network, stages[:, :, None] == np.arange(network.stage_count.max()))
+    trajectory = simulate(network, stages)
+    assert (reach.least == trajectory.volumes).all() and (reach.most == trajectory.volumes).all()
+    assert range_bound(reach) == trajectory.cost
 
 
 @pytest.mark.parametrize(

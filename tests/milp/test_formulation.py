@@ -12,7 +12,7 @@ from milp.pulp_adapter import total
 from milp.reach import loose_reach, tight_reach
 from milp.warm_start import set_initial_values
 from tests.conftest import alive, descendants, wait_for
-from tests.networks import irregular, optimum, random_stages, tiny
+from tests.networks import irregular, one_crossing, optimum, random_stages, tiny
 from utlsp.model.simulator import simulate
 
 
@@ -73,15 +73,44 @@ def test_the_small_cases_are_proven(name, delay):
 def test_a_warm_start_and_each_solver(solver):
     parameters = {"solver": solver, "warm_start": True}
     result = utlsp.solve(utlsp.load("grid-2x2-10s"), "milp", seconds=20, parameters=parameters)
-    assert (result.status, result.delay, result.details) == ("optimal", 1710, {})
+    assert (result.status, result.delay) == ("optimal", 1710)
+    assert result.details == {"note": "started from a schedule of iabc-plus"}
 
 
 @pytest.mark.parametrize("name", ["grid-3x3-30s", "grid-10x10-60s"])
 def test_a_time_out_is_a_normal_result_and_leaves_no_process(name):
     result = utlsp.solve(utlsp.load(name), "milp", seconds=1.5)
     assert result.status == ("no-solution" if result.delay is None else "feasible")
-    assert result.bound is None or result.bound < utlsp.solve(utlsp.load(name), seconds=0.1).delay
+    assert 0 < result.bound < utlsp.solve(utlsp.load(name), seconds=0.1).delay
     assert not descendants(psutil.Process(), "cbc")
+
+
+@pytest.mark.parametrize(
+    ("method", "parameters"),
+    [("milp", {}), ("milp", {"solver": "highs"}), ("milp", {"strengthen": False}), ("cp-sat", {})],
+)
+def test_a_solver_without_a_schedule_has_a_bound_and_says_how_far_it_got(method, parameters):
+    instance = utlsp.load("grid-10x10-60s").model_copy(update={"resolution": 100})
+    result = utlsp.solve(instance, method, seconds=0.2, parameters=parameters)
+    assert (result.status, result.details) == ("no-solution", {"note": "model not yet built"})
+    assert 0 < result.bound < utlsp.solve(instance, "max-pressure").delay
+
+
+def test_cbc_stopped_in_its_root_lp_says_so():
+    def stop_once_cbc_runs(run):
+        if descendants(psutil.Process(), "cbc"):
+            run.cancel.set()
+
+    instance = utlsp.load("grid-5x5-60s")
+    result = utlsp.solve(instance, "milp", seconds=200, observer=stop_once_cbc_runs)
+    assert result.details == {"note": "root LP unfinished"}
+
+
+def test_the_first_bound_knows_that_one_of_two_streets_must_wait():
+    content = one_crossing() | {"horizon": 1}
+    content["links"] = [{"id": name, "travel_time": 5, "vehicles": 4} for name in "nw"]
+    content["streams"] = [{"id": name, "from": name, "ratio": 1} for name in "nw"]
+    assert utlsp.solve(utlsp.Instance(**content), "milp", seconds=1e-3).bound == 20
 
 
 def test_cbc_does_not_outlive_a_killed_parent(spawn):

@@ -180,6 +180,22 @@ def test_best_known_schedules_score_what_is_claimed(case):
     assert utlsp.evaluate(instance, case["schedule"]).delay == case["delay"]
 
 
+@pytest.mark.parametrize("name", utlsp.builtin_names())
+def test_any_run_on_a_built_in_instance_has_a_certified_gap(name):
+    result = utlsp.solve(utlsp.load(name), "max-pressure")
+    shipped = best_known()[result.instance_hash]
+    assert shipped["bound_command"].startswith(f"utlsp bound {name} --seconds ")
+    assert (result.bound, result.gap) == (None, None)
+    assert 0.9 * shipped["delay"] < result.best_bound == shipped["bound"] <= shipped["delay"]
+    assert result.best_gap == 100 * (result.delay - shipped["bound"]) / result.delay
+    assert utlsp.Result.from_dict(result.to_dict()) == result
+
+
+def test_a_changed_instance_has_no_shipped_bound():
+    changed = utlsp.load("grid-3x3-30s").model_copy(update={"resolution": 2})
+    assert utlsp.solve(changed, "max-pressure").best_gap is None
+
+
 def test_every_built_in_instance_has_a_best_known_schedule():
     assert len(utlsp.builtin_names()) == 20
     assert set(utlsp.builtin_names()) <= {case["instance"] for case in SHIPPED}

@@ -116,6 +116,9 @@ def _summary(result: utlsp.Result) -> list[str]:
     if result.bound is not None:
         facts["bound"] = number(result.bound, unit=" vehicle-seconds")
         facts["gap"] = number(result.gap, unit="%")
+    if result.best_bound != result.bound:
+        facts["best bound"] = number(result.best_bound, unit=" vehicle-seconds, shipped with utlsp")
+        facts["best gap"] = number(result.best_gap, unit="%")
     facts |= {name.replace("_", " "): str(value) for name, value in result.details.items()}
     facts["evaluations"] = f"{result.evaluations:,}"
     facts["seconds"] = (

@@ -1,6 +1,7 @@
-"""The lowest delay known for each benchmark instance."""
+"""The lowest delay and the highest bound known for each benchmark instance."""
 
 import json
+from functools import cache
 from typing import Any
 
 from utlsp.files.instances import DATA
@@ -8,7 +9,20 @@ from utlsp.files.instances import DATA
 PATH = DATA / "best-known.jsonl"
 
 
+@cache
 def best_known() -> dict[str, dict[str, Any]]:
-    """By instance hash: `instance`, `delay`, and `schedule` unless the instance is others' data."""
+    """By instance hash: `instance`, `delay`, `bound`, `bound_command`, and any `schedule`."""
     records = map(json.loads, PATH.read_text(encoding="utf-8").splitlines())
     return {record["instance_hash"]: record for record in records}
+
+
+def save_best_known() -> None:
+    """For the benchmarks, once they have improved what `best_known` returns."""
+    lines = (json.dumps(record, separators=(",", ":")) + "\n" for record in best_known().values())
+    PATH.write_text("".join(lines), encoding="utf-8")
+
+
+def best_bound(instance_hash: str, *bounds: float | None) -> float | None:
+    """The highest of these, and of the one that ships with the instance."""
+    shipped = best_known().get(instance_hash, {}).get("bound")
+    return max((bound for bound in (shipped, *bounds) if bound is not None), default=None)

@@ -31,7 +31,7 @@ def rows_of(
         "method": label or result.method,
         "replication": replication,
     }
-    best_bound = result.bound if best_bound is None else best_bound
+    best_bound = result.best_bound if best_bound is None else best_bound
     run = {
         **vars(result),
         **key,

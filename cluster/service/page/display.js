@@ -1,6 +1,6 @@
 // Small things that the chart, the maps and the tables share.
 
-export const COLOURS = ["#14705a", "#c2571a", "#2b62c9", "#9b3fb5", "#b3261e", "#7a6200", "#39424e"];
+export const COLOURS = ["#14705a", "#c2571a", "#2b62c9", "#9b3fb5", "#b3261e", "#7a6200", "#39424e", "#0b87a6"];
 
 export function figure(value, decimals = 2) {
   return value == null ? "–" : value.toLocaleString("en", { maximumFractionDigits: decimals });

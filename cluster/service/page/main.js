@@ -109,6 +109,8 @@ function showJob() {
     return element("tr", {}, element("td", {}, swatch, method), ...cells);
   });
   $("results").replaceChildren(...rows);
+  const noted = job.results.filter(({ details }) => details?.note);
+  $("notes").replaceChildren(...noted.map(({ method, details }) => element("li", {}, `${method}: ${details.note}`)));
   drawChart($("chart"), job.results);
 }
 

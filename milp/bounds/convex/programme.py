@@ -21,16 +21,30 @@ class Programme:
     matrix: Any
     limit: Array
     equal: Array
-    # For each row, the magnitude of the terms that were summed to give its limit.
-    limit_magnitude: Array
+    # For each row, the summed magnitudes of the terms that went into it.
+    magnitude: Array
+    # What became of the builder's rows and columns.
+    kept: Array  # [row]
+    least: Array  # [column] its value at x = 0
+    span: Array  # [column] what it gains by x = 1; those that gain nothing are gone
+
+    def as_built(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
+        """A solution in the builder's terms, which programmes of one shape share."""
+        values, prices = self.least.copy(), np.zeros(len(self.kept))
+        values[self.span > 0] += x * self.span[self.span > 0]
+        prices[self.kept] = multipliers
+        return values, prices
+
+    def as_solved(self, values: Array, prices: Array) -> tuple[Array, Array]:
+        free = self.span > 0
+        return ((values - self.least)[free] / self.span[free]).clip(0, 1), prices[self.kept]
 
     def bound(self, multipliers: Array) -> float:
         """Weak duality: a lower bound from any multipliers at all, less a margin for rounding."""
         prices = np.where(self.equal, multipliers, np.maximum(multipliers, 0))
         reduced = self.cost + self.matrix.T @ prices
         value = self.offset + np.minimum(reduced, 0).sum() - (prices * self.limit).sum()
-        terms = abs(self.matrix).sum(axis=1) + self.limit_magnitude
-        magnitude = abs(self.offset) + np.abs(self.cost).sum() + (np.abs(prices) * terms).sum()
+        magnitude = abs(self.offset) + np.abs(self.cost).sum() + np.abs(prices) @ self.magnitude
         return float(value - _ROUNDING * magnitude)
 
 
@@ -63,7 +77,9 @@ class Builder:
         limit, equal = np.hstack(self._rows)
         rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = sparse.csr_array((factors.astype(float), (rows, columns)), (len(limit), len(cost)))
-        magnitude = np.abs(limit) + abs(matrix) @ np.abs(least)
+        # Before entries of one place are summed, since they may cancel.
+        sizes = np.abs(factors) * np.maximum(np.abs(least), np.abs(most))[columns]
+        magnitude = np.abs(limit) + np.bincount(rows, sizes, len(limit))
         limit = limit - matrix @ least
         free = most > least
         matrix = (matrix @ sparse.diags_array(most - least)).tocsc()[:, free].tocsr()
@@ -76,7 +92,10 @@ class Builder:
             matrix=matrix[kept],
             limit=limit[kept],
             equal=equal[kept] > 0,
-            limit_magnitude=magnitude[kept],
+            magnitude=magnitude[kept],
+            kept=kept,
+            least=least,
+            span=most - least,
         )
 
     def _new_rows(self, limit: Array, equal: bool, terms: tuple[tuple[Array, Any], ...]) -> Array:

@@ -1,23 +1,20 @@
-"""The convex bound: restarted Halpern primal-dual iteration on `hull`'s programme.
+"""Restarted Halpern primal-dual iteration on a linear programme.
 
 A simplex solver has no bound to give until it has finished. Here every iterate gives one.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from milp.bounds.hull import hull
+from milp.bounds.convex.programme import Programme
+from milp.bounds.relaxation import Stopped
 from milp.bounds.threads import Threads
-from milp.reach import Reach
 from utlsp.kernels.jit import index, kernel
 from utlsp.model.network import Array
 
-_ENTRIES_PER_ROUND = 50_000_000
-_MOST_ITERATIONS_PER_ROUND = 2_000
 # Below this, handing an iteration to threads costs more than it saves.
 _ENTRIES_PER_THREAD = 150_000
 # A restart comes when the iterations since the last are this share of all so far.
@@ -52,11 +49,8 @@ def _half_step(side: Side, other: Array, first: int, end: int, weight: float, pu
         side.value[row] = reflected + pull * (side.anchor[row] - reflected)
 
 
-class ConvexHull:
-    name = "convex"
-
-    def __init__(self, reach: Reach, memory: int, threads: Threads) -> None:
-        self.programme = lp = hull(reach, memory)
+class PrimalDual:
+    def __init__(self, lp: Programme, threads: Threads) -> None:
         self.threads = threads
         self.row_scale = 1 / abs(lp.matrix).max(axis=1).toarray().ravel() if lp.matrix.nnz else 1
         matrix = (sparse.diags_array(self.row_scale * np.ones(len(lp.limit))) @ lp.matrix).tocsr()
@@ -69,15 +63,21 @@ class ConvexHull:
         self.iterations = self.since_restart = 0
         self.shares = min(threads.count, 1 + matrix.nnz // _ENTRIES_PER_THREAD)
 
-    def learn_from(self, earlier: "ConvexHull") -> None:
-        self.weight = earlier.weight
+    @property
+    def solution(self) -> tuple[Array, Array]:
+        """The variables and the multipliers."""
+        return self.primal.projected, self.dual.projected * self.row_scale
+
+    def start_from(self, x: Array, multipliers: Array, weight: float) -> None:
+        for side, values in ((self.primal, x), (self.dual, multipliers / self.row_scale)):
+            side.value[:] = side.anchor[:] = side.projected[:] = values
+        self.weight = weight
 
     def compile(self) -> None:
         _half_step(self.primal, self.dual.reflected, 0, 0, 1.0, 1.0)
 
-    def improve(self, progress: float, sweeps: float, stopped: Callable[[], bool]) -> None:
-        rounds = _ENTRIES_PER_ROUND // (1 + len(self.primal.factors))
-        for iteration in range(min(rounds + 1, 20 + self.iterations, _MOST_ITERATIONS_PER_ROUND)):
+    def iterate(self, count: int, stopped: Stopped) -> None:
+        for iteration in range(count):
             if iteration % 16 == 0 and stopped():
                 return
             pull = 1 / (self.since_restart + 2)
@@ -87,9 +87,6 @@ class ConvexHull:
             self.since_restart += 1
             if self.since_restart >= 20 + _RESTART_SHARE * self.iterations:
                 self._restart()
-
-    def certify(self, stopped: Callable[[], bool]) -> int | None:
-        return math.ceil(self.programme.bound(self.dual.projected * self.row_scale))
 
     def _step(self, side: Side, other: Array, weight: float, pull: float) -> None:
         size, shares = len(side.value), self.shares

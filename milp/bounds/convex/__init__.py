@@ -1,0 +1,1 @@
+"""The linear relaxation, whose size does not depend on the resolution."""

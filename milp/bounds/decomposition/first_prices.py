@@ -1,0 +1,20 @@
+"""Prices to start from: what a vehicle goes on to cost under a good schedule."""
+
+import numpy as np
+
+from utlsp.model.network import Array, Network
+from utlsp.model.simulator import link_totals, simulate
+
+
+def onward_costs(network: Network, stages: Array) -> Array:
+    """[interval, stream] for one vehicle that it moves, if each link drains at its mean rate."""
+    trajectory = simulate(network, stages)
+    present = trajectory.volumes[:-1].sum(axis=0)
+    taken = trajectory.flows.sum(axis=0) / np.maximum(1, present[network.source])
+    on_link = np.zeros(len(present))
+    costs = np.zeros(network.ratio.shape)
+    for k in reversed(range(network.horizon)):
+        costs[k] = np.append(on_link, 0)[network.target]
+        gained = costs[k] - network.travel_cost[network.source] - on_link[network.source]
+        on_link += network.interval_cost + link_totals(network, network.source, taken * gained)
+    return costs

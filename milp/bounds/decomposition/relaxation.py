@@ -1,0 +1,184 @@
+"""Lagrangian decomposition. Any prices give a valid bound; passes through time improve them."""
+
+import math
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from milp.bounds.decomposition import certificate, state
+from milp.bounds.decomposition.chains import build_chains, link_ends, value_counts
+from milp.bounds.decomposition.clusters import build_clusters, plan_clusters
+from milp.bounds.decomposition.first_prices import onward_costs
+from milp.bounds.decomposition.layers import lay_out
+from milp.bounds.kernels.arrays import Rule
+from milp.bounds.kernels.costs import POSSIBLE, softness
+from milp.bounds.kernels.crossing import BACKWARD, FORWARD, WEIGH
+from milp.bounds.kernels.prices import price_by_flow
+from milp.bounds.kernels.sweep import AGREE, AGREE_ON_BORDERS, RESET, SERIAL, WEIGH_STAGES, advance
+from milp.bounds.relaxation import IMPOSSIBLE, Outlook, Snapshot, Stopped
+from milp.bounds.signal_rules import wiring
+from milp.bounds.threads import Threads
+from milp.reach import Reach
+from utlsp.model.network import Array
+
+
+class Stride(NamedTuple):
+    """The shares of a disagreement, and of its last move, by which a price moves."""
+
+    step: float
+    inertia: float
+    tie_step: float  # A half settles one tie alone; more carries the change further.
+
+
+_STILL = Stride(0, 0, 0)
+_STEADY = Stride(0.3, 0.7, 0.85)
+# Inertia pays only after some passes.
+_SPRINT, _SPRINT_PASSES = Stride(0.5, 0.3, 0.6), 12
+_TIE_ROUNDS = 3
+# These are in `unit`s. A round's smoothing narrows from the first width to that over the round's
+# passes, because a sharper one takes longer to settle.
+_FIRST_WIDTH, _CAP = 6.0, 8.0
+_NODE_WIDTHS = np.geomspace(0.2, 0.012, 16)
+_SHARES_WIDTH = 0.06
+
+
+class Level(NamedTuple):
+    memory: int  # the stages of its own signal that a link knows in an interval
+    memory_seen: int  # of the signal upstream
+    steps: int  # passes that a round needs
+
+
+# Each takes about three times as long a pass as the one before. The first is for when the second
+# does not fit.
+_LEVELS = Level(1, 1, 60), Level(3, 2, 60), Level(3, 3, 150), Level(4, 3, 200)
+
+
+class Decomposition:
+    name = "decomposition"
+    levels = len(_LEVELS)
+
+    def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
+        """`stages` is a good schedule. Raises TooLarge."""
+        memory, memory_seen, self.steps = _LEVELS[level]
+        self.network = network = reach.network
+        counts, wired = value_counts(reach), wiring(network)
+        ends = link_ends(network, wired)
+        self.signals = [
+            lay_out(rules, network.horizon, memory, memory_seen) for rules in wired.rules
+        ]
+        self.chains = build_chains(reach, counts, wired, ends, self.signals)
+        state.check_size(self.chains)
+        plan = plan_clusters(ends, len(network.stage_count))
+        self.clusters = build_clusters(plan, self.signals, network.horizon)
+        self.threads = threads
+        self.shares = state.deal_out(self.chains, self.clusters, threads.count)
+        self.scratch = [state.new_scratch(self.chains, self.clusters) for _ in self.shares]
+        self.duals = state.new_duals(network, self.chains, self.clusters)
+        self.allowed = np.ones(self.duals.stage_excess.shape, bool)
+        # What one vehicle more or less can cost in one interval: the scale of all smoothing.
+        self.unit = max(network.interval_cost, float(network.travel_cost.mean()))
+        self._first_rates: Array | None = onward_costs(network, stages)
+        # The direction in which the paths ahead are up to date, if any.
+        self._direction: int | None = None
+        self._grid, self._total = 1.0, Fraction(0)
+
+    def compile(self) -> None:
+        price_by_flow(self.chains, self.duals, np.zeros((0, 0)))
+        self._advance(np.zeros((0, 2), np.int64), self._rule(0), 0)
+
+    def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
+        width = _FIRST_WIDTH / steps ** (progress**1.5)
+        self._reprice(width, _SPRINT if steps < _SPRINT_PASSES else _STEADY, stopped)
+
+    def refine(self, allowed: Array, stopped: Stopped) -> int | None:
+        self.allowed, self._direction = np.array(allowed, order="C"), None
+        self._pass(FORWARD, [RESET], self._rule(0), stopped)
+        for width in _NODE_WIDTHS:
+            self._reprice(width, _STEADY, stopped)
+        return self.certify(stopped)
+
+    def certify(self, stopped: Stopped) -> int | None:
+        parts = self.chains, self.clusters, self.duals
+        self._grid = certificate.put_on_a_grid(self.network, *parts)
+        if self._direction == BACKWARD:
+            self._direction = None
+        if not self._pass(FORWARD, [RESET, FORWARD], self._rule(0), stopped):
+            return None
+        total = certificate.total_cost(*parts, self._grid)
+        self._total = Fraction(IMPOSSIBLE) if total is None else total
+        return math.ceil(self._total)
+
+    def outlook(self, cutoff: int, stopped: Stopped) -> Outlook | None:
+        shares = self._stage_shares()
+        # Costs are whole, so what beats the cutoff costs at most one less.
+        steps = math.floor((cutoff - 1 - self._total) / Fraction(self._grid)) + 1
+        slack = np.nextafter(np.float32(min(steps * self._grid, float(POSSIBLE))), POSSIBLE)
+        self.duals.stage_excess[:], self._direction = 0, None
+        phases = [WEIGH, WEIGH_STAGES, AGREE, AGREE_ON_BORDERS, BACKWARD]
+        if not self._pass(BACKWARD, phases, self._rule(0)._replace(slack=slack), stopped):
+            return None
+        whole, part = divmod(self._total, 1)
+        excess = np.ceil(np.minimum(self.duals.stage_excess, 2.0**52) + float(part))
+        return Outlook(whole + excess.astype(np.int64), shares)
+
+    def save(self) -> Snapshot:
+        return tuple(array.copy() for array in self._lasting())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        for array, saved in zip(self._lasting(), snapshot, strict=True):
+            array[:] = saved
+        state.start_afresh(self.chains, self.duals)
+        self._first_rates = self._direction = None
+
+    def _lasting(self) -> Snapshot:
+        return self.duals.prices, self.duals.tie_prices, self.duals.cluster_costs
+
+    def _stage_shares(self) -> Array:
+        """By the signals' own clusters, at about the sharpest smoothing."""
+        least = np.full(self.allowed.shape, np.inf)
+        for j, signal in enumerate(self.signals[:-1]):
+            for k, (at, size) in enumerate(
+                self.clusters.tables[:, len(self.chains.links) + j].tolist()
+            ):
+                costs = self.duals.cluster_costs[at : at + size].reshape(signal.stages, -1)
+                least[j, k, : signal.stages] = costs.min(axis=1)
+        weights = np.exp((least.min(axis=2, keepdims=True) - least) / (_SHARES_WIDTH * self.unit))
+        return weights / weights.sum(axis=2, keepdims=True)
+
+    def _rule(self, width: float, stride: Stride = _STILL) -> Rule:
+        numbers = np.array([*stride, _CAP * self.unit, POSSIBLE], np.float32)
+        step, inertia, tie_step, cap, slack = numbers
+        return Rule(softness(width * self.unit), step, inertia, tie_step, cap, slack, _TIE_ROUNDS)
+
+    def _reprice(self, width: float, stride: Stride, stopped: Stopped) -> None:
+        """One pass, in the other direction than the last."""
+        rule = self._rule(width, stride)
+        if self._first_rates is not None:
+            price_by_flow(self.chains, self.duals, self._first_rates)
+            self._first_rates = None
+        if self._direction is None and self._pass(BACKWARD, [BACKWARD], rule, stopped):
+            self._direction = FORWARD
+        if (direction := self._direction) is not None:
+            whole = self._pass(
+                direction, [WEIGH, AGREE, AGREE_ON_BORDERS, direction], rule, stopped
+            )
+            self._direction = FORWARD + BACKWARD - direction if whole else None
+
+    def _pass(self, direction: int, phases: list[int], rule: Rule, stopped: Stopped) -> bool:
+        for k in range(self.network.horizon)[:: 1 if direction == FORWARD else -1]:
+            if stopped():
+                return False
+            rows = np.array([(k, phase) for phase in phases])
+            if len(self.shares) == 1:
+                self._advance(rows, rule, 0)
+                continue
+            for row in rows[:, None]:
+                threads = 1 if row[0, 1] in SERIAL else len(self.shares)
+                self.threads.each(partial(self._advance, row, rule), threads)
+        return True
+
+    def _advance(self, rows: Array, rule: Rule, thread: int) -> None:
+        arrays = self.chains, self.clusters, self.duals, self.scratch[thread], self.shares[thread]
+        advance(*arrays, rows, self.allowed, rule)

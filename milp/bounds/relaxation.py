@@ -1,0 +1,53 @@
+"""What the root and the tree ask of a relaxation."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from milp.bounds.threads import Threads
+from milp.reach import Reach
+from utlsp.model.network import Array
+
+Stopped = Callable[[], bool]
+Snapshot = tuple[Array, ...]
+# The bound where no schedule is left: above any cost.
+IMPOSSIBLE = 2**62
+
+
+class TooLarge(Exception):
+    """This relaxation does not fit the instance."""
+
+
+class Outlook(NamedTuple):
+    """Both are [signal, interval, stage]."""
+
+    bounds: Array  # on the schedules that show the stage, of those that beat the cutoff
+    shares: Array  # how much of the stage the relaxation shows: a guide, and no more
+
+
+class Relaxation(Protocol):
+    """Costs are in ticks. A higher level is tighter and slower."""
+
+    name: str
+    levels: int
+    steps: int  # that a round needs
+
+    def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
+        """`stages` is a good schedule. Raises TooLarge."""
+
+    def compile(self) -> None: ...
+
+    def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
+        """One step, at `progress` through a round that will have about `steps`."""
+
+    def refine(self, allowed: Array, stopped: Stopped) -> int | None:
+        """Goes on with the stages `allowed` alone, for a node's worth of work, and certifies."""
+
+    def certify(self, stopped: Stopped) -> int | None:
+        """A bound on the schedules that are still allowed and beat all cutoffs; None if stopped."""
+
+    def outlook(self, cutoff: int, stopped: Stopped) -> Outlook | None:
+        """Straight after a certificate. It may forget whatever costs `cutoff` or more."""
+
+    def save(self) -> Snapshot: ...
+
+    def restore(self, snapshot: Snapshot) -> None: ...

@@ -1,0 +1,79 @@
+"""The unit of work: a few nodes, depth first, below an open one."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from milp.bounds.relaxation import Relaxation, Snapshot, Stopped
+from milp.bounds.threads import Threads
+from milp.bounds.tree.nodes import Node, Splitter
+from milp.reach import Reach
+from utlsp.model.network import Array
+from utlsp.model.schedule import early_switches
+from utlsp.model.simulator import simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """All that a thread or another machine needs to work on the tree."""
+
+    kind: type[Relaxation]
+    reach: Reach
+    level: int
+    stages: Array  # a good schedule
+    prices: Snapshot
+
+
+@dataclass
+class Findings:
+    cutoff: int  # the cost to beat
+    best: Array | None = None  # the schedule of that cost, if this dive found it
+    open_nodes: list[Node] = field(default_factory=list)
+    nodes: int = 0
+
+
+class Diver:
+    def __init__(self, root: Root) -> None:
+        self.root, self.network = root, root.reach.network
+        self.relaxation = root.kind(root.reach, root.level, root.stages, Threads(1))
+        self.splitter = Splitter(self.network, root.stages)
+
+    def dive(self, start: Node, cutoff: int, most_nodes: int, stopped: Stopped) -> Findings:
+        """However it ends, its open nodes hold every schedule of `start` that beats its cutoff."""
+        found = Findings(cutoff, open_nodes=[start])
+        while found.open_nodes and found.nodes < most_nodes and not stopped():
+            children = self._expand(found.open_nodes[-1], found, stopped)
+            if children is None:
+                break
+            found.open_nodes[-1:] = children
+            found.open_nodes = [node for node in found.open_nodes if node.bound < found.cutoff]
+            found.nodes += 1
+        return found
+
+    def _expand(self, node: Node, found: Findings, stopped: Stopped) -> list[Node] | None:
+        """None if stopped."""
+        allowed, relaxation = self.splitter.allowed(node), self.relaxation
+        if (allowed.sum(axis=2) == 1).all():
+            self._try(allowed.argmax(axis=2), found)
+            return []
+        relaxation.restore(node.prices or self.root.prices)
+        if node.prices is None and len(node.struck):
+            relaxation.refine(allowed, stopped)  # The root's prices have further to go.
+        if (bound := relaxation.refine(allowed, stopped)) is None:
+            return None
+        if bound >= found.cutoff:
+            return []
+        outlook = relaxation.outlook(found.cutoff, stopped)
+        if outlook is None:
+            return None
+        self._try(np.where(allowed, outlook.shares, -1).argmax(axis=2), found)
+        children, prices = self.splitter.split(node, outlook, found.cutoff), relaxation.save()
+        for child in children:
+            child.prices = prices
+        return children
+
+    def _try(self, stages: Array, found: Findings) -> None:
+        if not early_switches(self.network, stages).any():
+            cost = simulate(self.network, stages).cost
+            if cost < found.cutoff:
+                found.cutoff, found.best = cost, stages

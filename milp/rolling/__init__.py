@@ -1,0 +1,1 @@
+"""The MILP, solved piece by piece."""
