@@ -68,7 +68,8 @@ def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
         planned = done + int(left / pace - _CERTIFICATE_COST) if stretched else relaxation.steps
         over = done >= planned or run.finished()
         progress += (1 - progress) / max(1, planned - done)
-        if over or done % _STEPS_PER_CERTIFICATE == 0:
+        hopeless = run.finished() and _CERTIFICATE_COST * pace > (_OVERRUN - 1) * available
+        if (over or done % _STEPS_PER_CERTIFICATE == 0) and not hopeless:
             bound = relaxation.certify(too_late)
             if bound is not None and run.bound_cost is not None and bound > run.bound_cost:
                 run.details["relaxation"] = relaxation.name

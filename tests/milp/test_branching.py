@@ -16,7 +16,7 @@ from milp.bounds.tree.diving import Root
 from milp.bounds.tree.frontier import Frontier
 from milp.reach import tight_reach
 from tests.conftest import wait_for
-from tests.networks import all_costs, optimum, tiny
+from tests.networks import all_costs, one_crossing, optimum, tiny
 from utlsp.files.best_known import best_known
 from utlsp.stop import Stop
 
@@ -121,3 +121,13 @@ def test_ctrl_c_gives_the_best_bound_so_far(spawn):
     printed = json.loads(process.communicate()[0])
     assert (process.returncode, printed["interrupted"]) == (130, True)
     assert 0 < printed["bound"] <= best_known()[instance.hash]["delay"]
+
+
+def test_schedules_that_tie_are_not_visited_one_by_one():
+    content = one_crossing()
+    content["links"][0]["travel_time"] = 4.3217
+    idle = [{"id": name, "streams": []} for name in "ABCD"]
+    content["intersections"] += [{"id": name, "stages": idle} for name in "KL"]
+    result = utlsp.bound(utlsp.Instance(**content), seconds=200)
+    assert result.status == "optimal"
+    assert result.details.get("nodes", 0) < 100

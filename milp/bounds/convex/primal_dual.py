@@ -4,6 +4,7 @@ A simplex solver has no bound to give until it has finished. Here every iterate 
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +13,20 @@ from scipy import sparse
 from milp.bounds.convex.programme import Programme
 from milp.bounds.relaxation import Stopped
 from milp.bounds.threads import Threads
-from utlsp.kernels.jit import index, kernel
+from utlsp.kernels.jit import index, kernel, routine
 from utlsp.model.network import Array
 
 # Below this, handing an iteration to threads costs more than it saves.
 _ENTRIES_PER_THREAD = 150_000
-# A restart comes when the iterations since the last are this share of all so far.
-_RESTART_SHARE = 0.3
+# A restart comes when the iterations since the last are this share of those before it.
+_RESTART_SHARE = 0.45
+_BATCH = 32
 
 
 class Side(NamedTuple):
     """The variables or the multipliers, with the rows of the matrix that their gradient needs."""
 
+    cuts: Array  # the threads' ranges of rows
     offsets: Array
     others: Array
     factors: Array
@@ -38,8 +41,19 @@ class Side(NamedTuple):
 
 
 @kernel
-def _half_step(side: Side, other: Array, first: int, end: int, weight: float, pull: float) -> None:
-    for row in range(index(first), index(end)):
+def _advance(primal: Side, dual: Side, share: int, first: int, end: int, weight: float) -> None:
+    """Halves of iterations, numbered from the last restart."""
+    for half in range(first, end):
+        pull = 1 / (half // 2 + 2)
+        if half % 2 == 0:
+            _half_step(primal, dual.value, share, weight, pull)
+        else:
+            _half_step(dual, primal.reflected, share, 1 / weight, pull)
+
+
+@routine
+def _half_step(side: Side, other: Array, share: int, weight: float, pull: float) -> None:
+    for row in range(index(side.cuts[share]), index(side.cuts[share + 1])):
         gradient = side.constant[row]
         for entry in range(index(side.offsets[row]), index(side.offsets[1:][row])):
             gradient += side.factors[entry] * other[side.others[entry]]
@@ -54,14 +68,14 @@ class PrimalDual:
         self.threads = threads
         self.row_scale = 1 / abs(lp.matrix).max(axis=1).toarray().ravel() if lp.matrix.nnz else 1
         matrix = (sparse.diags_array(self.row_scale * np.ones(len(lp.limit))) @ lp.matrix).tocsr()
-        self.primal = _side(matrix.T.tocsr(), lp.cost, 0, 1)
+        shares = min(threads.count, 1 + matrix.nnz // _ENTRIES_PER_THREAD)
+        self.primal = _side(matrix.T.tocsr(), shares, lp.cost, 0, 1)
         self.dual = _side(
-            -matrix, lp.limit * self.row_scale, np.where(lp.equal, -np.inf, 0), np.inf
+            -matrix, shares, lp.limit * self.row_scale, np.where(lp.equal, -np.inf, 0), np.inf
         )
         # Multipliers are about as large as the costs, and variables about 1.
         self.weight = 1 / max(1.0, float(np.abs(lp.cost).max(initial=0)))
         self.iterations = self.since_restart = 0
-        self.shares = min(threads.count, 1 + matrix.nnz // _ENTRIES_PER_THREAD)
 
     @property
     def solution(self) -> tuple[Array, Array]:
@@ -74,28 +88,26 @@ class PrimalDual:
         self.weight = weight
 
     def compile(self) -> None:
-        _half_step(self.primal, self.dual.reflected, 0, 0, 1.0, 1.0)
+        _advance(self.primal, self.dual, 0, 0, 0, 1.0)
 
     def iterate(self, count: int, stopped: Stopped) -> None:
-        for iteration in range(count):
-            if iteration % 16 == 0 and stopped():
-                return
-            pull = 1 / (self.since_restart + 2)
-            self._step(self.primal, self.dual.value, self.weight, pull)
-            self._step(self.dual, self.primal.reflected, 1 / self.weight, pull)
-            self.iterations += 1
-            self.since_restart += 1
-            if self.since_restart >= 20 + _RESTART_SHARE * self.iterations:
+        shares = len(self.primal.cuts) - 1
+        while count and not stopped():
+            period = 20 + int(_RESTART_SHARE * (self.iterations - self.since_restart))
+            batch = min(count, period - self.since_restart, _BATCH)
+            first, end = 2 * self.since_restart, 2 * (self.since_restart + batch)
+            # Threads must meet after each half. One alone need not wait for the GIL so often.
+            for half in range(first, end) if shares > 1 else [first]:
+                until = half + 1 if shares > 1 else end
+                self.threads.each(partial(self._halves, half, until), shares)
+            count -= batch
+            self.iterations += batch
+            self.since_restart += batch
+            if self.since_restart == period:
                 self._restart()
 
-    def _step(self, side: Side, other: Array, weight: float, pull: float) -> None:
-        size, shares = len(side.value), self.shares
-        self.threads.each(
-            lambda n: _half_step(
-                side, other, size * n // shares, size * (n + 1) // shares, weight, pull
-            ),
-            shares,
-        )
+    def _halves(self, first: int, end: int, share: int) -> None:
+        _advance(self.primal, self.dual, share, first, end, self.weight)
 
     def _restart(self) -> None:
         """Also balances the two step sizes by how far each side has moved."""
@@ -110,11 +122,12 @@ class PrimalDual:
         self.since_restart = 0
 
 
-def _side(matrix: Any, constant: Array, least: Any, most: Any) -> Side:
+def _side(matrix: Any, shares: int, constant: Array, least: Any, most: Any) -> Side:
     """Each step is the inverse of its row's absolute sum, with which the iteration converges."""
     size = matrix.shape[0]
     matrix.sum_duplicates()  # Now, or `abs` would sort the entries after we took the indices.
     return Side(
+        np.arange(shares + 1) * size // shares,
         matrix.indptr.astype(np.uint32),
         matrix.indices.astype(np.uint32),
         matrix.data,

@@ -28,23 +28,28 @@ class Programme:
     least: Array  # [column] its value at x = 0
     span: Array  # [column] what it gains by x = 1; those that gain nothing are gone
 
+    @property
+    def free(self) -> Array:
+        return self.span > 0
+
     def as_built(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
         """A solution in the builder's terms, which programmes of one shape share."""
         values, prices = self.least.copy(), np.zeros(len(self.kept))
-        values[self.span > 0] += x * self.span[self.span > 0]
+        values[self.free] += x * self.span[self.free]
         prices[self.kept] = multipliers
         return values, prices
 
     def as_solved(self, values: Array, prices: Array) -> tuple[Array, Array]:
-        free = self.span > 0
-        return ((values - self.least)[free] / self.span[free]).clip(0, 1), prices[self.kept]
+        x = (values - self.least)[self.free] / self.span[self.free]
+        return x.clip(0, 1), prices[self.kept]
 
     def bound(self, multipliers: Array) -> float:
         """Weak duality: a lower bound from any multipliers at all, less a margin for rounding."""
         prices = np.where(self.equal, multipliers, np.maximum(multipliers, 0))
         reduced = self.cost + self.matrix.T @ prices
         value = self.offset + np.minimum(reduced, 0).sum() - (prices * self.limit).sum()
-        magnitude = abs(self.offset) + np.abs(self.cost).sum() + np.abs(prices) @ self.magnitude
+        terms = np.abs(prices) * self.magnitude
+        magnitude = abs(self.offset) + np.abs(self.cost).sum() + terms.sum()
         return float(value - _ROUNDING * magnitude)
 
 
@@ -54,7 +59,7 @@ class Builder:
     def __init__(self) -> None:
         self._columns: list[Array] = []
         self._rows: list[Array] = []
-        self._entries: list[list[Array]] = []
+        self._entries: list[Array] = []
         self._column_count = self._row_count = 0
 
     def columns(self, least: Any, most: Array, cost: Any = 0) -> Array:
@@ -69,27 +74,29 @@ class Builder:
         return self._new_rows(limit, False, terms)
 
     def add(self, rows: Array, columns: Array, factors: Any) -> None:
-        self._entries.append([a.ravel() for a in np.broadcast_arrays(rows, columns, factors)])
+        entries = np.empty((3, *np.broadcast(rows, columns, factors).shape))
+        entries[0], entries[1], entries[2] = rows, columns, factors
+        self._entries.append(entries.reshape(3, -1))
 
     def programme(self) -> Programme:
         """Shifts and scales each variable to [0, 1], and drops what the bounds alone decide."""
         least, most, cost = np.hstack(self._columns)
         limit, equal = np.hstack(self._rows)
-        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csr_array((factors.astype(float), (rows, columns)), (len(limit), len(cost)))
+        entries = np.hstack(self._entries)
+        (rows, columns), factors = entries[:2].astype(np.int64), entries[2]
+        matrix = sparse.csr_array((factors, (rows, columns)), (len(limit), len(cost)))
         # Before entries of one place are summed, since they may cancel.
         sizes = np.abs(factors) * np.maximum(np.abs(least), np.abs(most))[columns]
         magnitude = np.abs(limit) + np.bincount(rows, sizes, len(limit))
         limit = limit - matrix @ least
-        free = most > least
-        matrix = (matrix @ sparse.diags_array(most - least)).tocsc()[:, free].tocsr()
+        matrix = (matrix @ sparse.diags_array(most - least)).tocsr()
         matrix.eliminate_zeros()
         can_bind = (equal > 0) | (matrix.maximum(0).sum(axis=1) > limit)
-        kept = can_bind & (np.diff(matrix.indptr) > 0)
+        kept, free = can_bind & (np.diff(matrix.indptr) > 0), most > least
         return Programme(
             offset=float((cost * least).sum()),
             cost=(cost * (most - least))[free],
-            matrix=matrix[kept],
+            matrix=matrix[kept].tocsc()[:, free].tocsr(),
             limit=limit[kept],
             equal=equal[kept] > 0,
             magnitude=magnitude[kept],

@@ -100,6 +100,8 @@ class Decomposition:
         return self.certify(stopped)
 
     def certify(self, stopped: Stopped) -> int | None:
+        if stopped():
+            return None
         parts = self.chains, self.clusters, self.duals
         self._grid = certificate.put_on_a_grid(self.network, *parts)
         if self._direction == BACKWARD:

@@ -4,13 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from milp.bounds.ranges import range_bound
 from milp.bounds.relaxation import Relaxation, Snapshot, Stopped
 from milp.bounds.threads import Threads
 from milp.bounds.tree.nodes import Node, Splitter
-from milp.reach import Reach
+from milp.reach import Reach, tight_reach
 from utlsp.model.network import Array
 from utlsp.model.schedule import early_switches
 from utlsp.model.simulator import simulate
+
+# Where ticks are fine, a relaxation's rounding keeps it this short of a tie with the cutoff. Only
+# the ranges, in whole numbers, can then spare a visit to every schedule that ties.
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +66,8 @@ class Diver:
             relaxation.refine(allowed, stopped)  # The root's prices have further to go.
         if (bound := relaxation.refine(allowed, stopped)) is None:
             return None
+        if 0 < found.cutoff - bound < _ROUNDING * abs(bound):
+            bound = range_bound(tight_reach(self.network, allowed))
         if bound >= found.cutoff:
             return []
         outlook = relaxation.outlook(found.cutoff, stopped)
