@@ -53,7 +53,8 @@ def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
     small = run.network.shape[0] * run.network.horizon <= _SMALL_NETWORK
     # If nothing better would fit after this round, it is stretched to the deadline.
     wanted = relaxation.steps + (0 if small or last else _LEVEL_COST * _FEWEST_STEPS)
-    progress, planned, stretched = 0.0, float(relaxation.steps), False
+    # Until the pace is known, the first step might be the only one.
+    progress, planned, stretched = 0.0, 1, False
 
     def too_late() -> bool:
         late = run.finished() and not run.seconds_left and not run.cancel.is_set()

@@ -5,6 +5,9 @@ import numpy as np
 from utlsp.model.network import Array, Network
 from utlsp.model.simulator import link_totals, simulate
 
+# One vehicle more costs more than the mean one, because it takes room from others.
+_CROWDING = 1.25
+
 
 def onward_costs(network: Network, stages: Array) -> Array:
     """[interval, stream] for one vehicle that it moves, if each link drains at its mean rate."""
@@ -17,4 +20,4 @@ def onward_costs(network: Network, stages: Array) -> Array:
         costs[k] = np.append(on_link, 0)[network.target]
         gained = costs[k] - network.travel_cost[network.source] - on_link[network.source]
         on_link += network.interval_cost + link_totals(network, network.source, taken * gained)
-    return costs
+    return _CROWDING * costs

@@ -30,16 +30,16 @@ class Stride(NamedTuple):
     step: float
     inertia: float
     tie_step: float  # A half settles one tie alone; more carries the change further.
+    tie_rounds: int
 
 
-_STILL = Stride(0, 0, 0)
-_STEADY = Stride(0.3, 0.7, 0.85)
+_STILL = Stride(0, 0, 0, 3)
+_STEADY = Stride(0.3, 0.7, 0.85, 3)
 # Inertia pays only after some passes.
-_SPRINT, _SPRINT_PASSES = Stride(0.5, 0.3, 0.6), 12
-_TIE_ROUNDS = 3
+_SPRINT, _SPRINT_PASSES = Stride(0.5, 0.3, 0.6, 6), 12
 # These are in `unit`s. A round's smoothing narrows from the first width to that over the round's
 # passes, because a sharper one takes longer to settle.
-_FIRST_WIDTH, _CAP = 6.0, 8.0
+_FIRST_WIDTH, _FIRST_SPRINT_WIDTH, _CAP = 6.0, 3.5, 8.0
 _NODE_WIDTHS = np.geomspace(0.2, 0.012, 16)
 _SHARES_WIDTH = 0.06
 
@@ -89,8 +89,9 @@ class Decomposition:
         self._advance(np.zeros((0, 2), np.int64), self._rule(0), 0)
 
     def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
-        width = _FIRST_WIDTH / steps ** (progress**1.5)
-        self._reprice(width, _SPRINT if steps < _SPRINT_PASSES else _STEADY, stopped)
+        sprint = steps < _SPRINT_PASSES
+        width = (_FIRST_SPRINT_WIDTH if sprint else _FIRST_WIDTH) / steps ** (progress**1.5)
+        self._reprice(width, _SPRINT if sprint else _STEADY, stopped)
 
     def refine(self, allowed: Array, stopped: Stopped) -> int | None:
         self.allowed, self._direction = np.array(allowed, order="C"), None
@@ -150,9 +151,9 @@ class Decomposition:
         return weights / weights.sum(axis=2, keepdims=True)
 
     def _rule(self, width: float, stride: Stride = _STILL) -> Rule:
-        numbers = np.array([*stride, _CAP * self.unit, POSSIBLE], np.float32)
-        step, inertia, tie_step, cap, slack = numbers
-        return Rule(softness(width * self.unit), step, inertia, tie_step, cap, slack, _TIE_ROUNDS)
+        step, inertia, tie_step, cap = np.array([*stride[:3], _CAP * self.unit], np.float32)
+        soft = softness(width * self.unit)
+        return Rule(soft, step, inertia, tie_step, cap, POSSIBLE, stride.tie_rounds)
 
     def _reprice(self, width: float, stride: Stride, stopped: Stopped) -> None:
         """One pass, in the other direction than the last."""
