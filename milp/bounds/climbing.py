@@ -62,8 +62,9 @@ def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
 
     for done in count(1):
         relaxation.improve(progress, planned, run.finished)
-        pace, left = (run.seconds - began) / done, run.seconds_left or 0.0
-        # The first steps are the slowest, so the choice stays open for a while.
+        # The first step also sets things up, which takes half as long again.
+        pace, left = (run.seconds - began) / (done + 0.5), run.seconds_left or 0.0
+        # The pace is unsure at first, so the choice stays open for a while.
         if done <= _STEPS_PER_CERTIFICATE or not stretched:
             stretched = pace * (wanted - done) > left
         planned = done + int(left / pace - _CERTIFICATE_COST) if stretched else relaxation.steps
