@@ -14,6 +14,8 @@ _LEVEL_COST, _FEWEST_STEPS = 3.5, 80
 # Branching closes a gap of this many vehicle-intervals, or a network of this many choices, sooner
 # than a longer round does.
 _SMALL_GAP, _SMALL_NETWORK = 12, 64
+# With less than this for each stream and interval, more steps on the lowest level do better.
+_HURRY_SECONDS = 1e-3
 _STEPS_PER_CERTIFICATE = 10
 # A certificate takes under this share of a step. Rather than be lost, it may overrun a little.
 _CERTIFICATE_COST, _OVERRUN = 0.4, 1.03
@@ -22,7 +24,9 @@ _CERTIFICATE_COST, _OVERRUN = 0.4, 1.03
 def climb(run: Run, kind: type[Relaxation], reach: Reach, threads: Threads) -> Root | None:
     """Returns where branching should start; None if the run is finished. Raises TooLarge."""
     assert run.best is not None
-    level, root = min(1, kind.levels - 1), None
+    core_seconds = (run.seconds_left or 0) * threads.count
+    hurried = core_seconds < _HURRY_SECONDS * run.network.ratio.size
+    level, root = 0 if hurried else min(1, kind.levels - 1), None
     while not run.finished():
         try:
             relaxation = kind(reach, level, run.best, threads)

@@ -50,8 +50,8 @@ class Level(NamedTuple):
     steps: int  # passes that a round needs
 
 
-# Each takes about three times as long a pass as the one before. The first is for when the second
-# does not fit.
+# Each takes two or three times as long a pass as the last. The first is for when the second
+# does not fit the memory or the time.
 _LEVELS = Level(1, 1, 60), Level(3, 2, 60), Level(3, 3, 150), Level(4, 3, 200)
 
 
