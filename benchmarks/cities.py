@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks.harness import DATA, print_table
 from experiments import city
 from utlsp.plots.figures import new_figure, save_figure
+from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.settings import Settings
 
 HEADLINE = ["cologne1", "cologne8", "ingolstadt7", "ingolstadt21"]
@@ -32,9 +33,11 @@ def measure(name: str, seeds: int, out: Path) -> pd.DataFrame:
     """Runs that `out` already holds are not repeated."""
     if not (out / name / "summary.parquet").exists():
         [scenario] = (DATA / "scenarios" / name).glob("*.sumocfg")
-        runs = city.contenders(Settings(yellow=3), range(1, seeds + 1))
+        runs = city.contenders(Settings(), range(1, seeds + 1))
         wanted = ORDER if name in HEADLINE else ["own", "predictive"]
-        city.compare_controllers(scenario, [run for run in runs if run.label in wanted], out / name)
+        city.compare_controllers(
+            Scenario(scenario), [run for run in runs if run.label in wanted], out / name
+        )
     return pd.read_parquet(out / name / "summary.parquet")
 
 
@@ -43,9 +46,10 @@ def main(options: argparse.Namespace) -> None:
     delays, details = [], []
     for name, own in runs.items():
         means = city.by_controller(own).reindex(ORDER)
+        worst = own.groupby("controller")["delay"].max().reindex(ORDER)
         cells = [
-            f"{m.delay:.1f} ({m.delay_p95:.0f})".replace("nan (nan)", "")
-            for m in means.itertuples()
+            f"{mean:.1f} ({most:.1f})".replace("nan (nan)", "")
+            for mean, most in zip(means["delay"], worst, strict=True)
         ]
         ours = means.loc["predictive"]
         ratios = (
@@ -58,7 +62,7 @@ def main(options: argparse.Namespace) -> None:
             [name, f"{means['served']['own']:.0f}", f"{means['collisions']['own']:.1f}", *figures]
         )
     header = ["Scenario", *ORDER, "÷ best built-in", "÷ max-pressure"]
-    print_table("Mean delay per trip in seconds (95th percentile)", header, delays)
+    print_table("Mean delay per trip in seconds (the worst seed)", header, delays)
     print_table("predictive", ["Scenario", "own: served", "own: collisions", *DETAILS], details)
     if options.picture:
         figure = new_figure("Delay in SUMO under each controller", 12, 3)

@@ -16,6 +16,7 @@ from utlsp.errors import InputError
 from utlsp.files.atomic import safe_name
 from utlsp.sumo import outputs
 from utlsp.sumo.episode import Episode, check_scenario, run_scenario
+from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.settings import Controller, Settings
 
 
@@ -27,7 +28,7 @@ def contenders(settings: Settings, seeds: Sequence[int]) -> list[Settings]:
 
 
 def compare_controllers(
-    scenario: Path,
+    scenario: Scenario,
     runs: Sequence[Settings],
     folder: Path,
     *,
@@ -86,5 +87,5 @@ def plot_delays(axes: Axes, runs: pd.DataFrame, order: Sequence[str]) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _run(_: Control, scenario: Path, settings: Settings) -> Episode:
+def _run(_: Control, scenario: Scenario, settings: Settings) -> Episode:
     return run_scenario(scenario, settings)

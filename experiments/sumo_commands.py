@@ -10,6 +10,7 @@ from utlsp.cli import options, sumo
 from utlsp.cli.output import notice, show
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, progress_bar
 from utlsp.method import DEFAULT_METHOD
+from utlsp.sumo.scenario import choose_scenario
 from utlsp.sumo.settings import check_settings
 
 app = typer.Typer(help="Import SUMO scenarios, and control their lights.", no_args_is_help=True)
@@ -19,8 +20,10 @@ app.command("run")(sumo.run)
 
 @app.command()
 def compare(
-    scenario: sumo.Scenario,
     out: Annotated[Path, typer.Option(help="The folder for the summary, picture and runs.")],
+    configuration: sumo.Configuration = None,
+    net: sumo.Net = None,
+    routes: sumo.Routes = None,
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="Seeds 1 to this are run.")] = 3,
     duration: sumo.Duration = None,
     signals: sumo.Signals = None,
@@ -38,6 +41,7 @@ def compare(
     from experiments import city
     from utlsp.plots.figures import new_figure, save_figure
 
+    scenario = choose_scenario(configuration, net, routes)
     settings = check_settings(
         duration=duration,
         signals=signals or (),
@@ -63,7 +67,7 @@ def compare(
         notice(f"note: {text}")
     if not runs.empty:
         means, picture = city.by_controller(runs), out / "delay.png"
-        figure = new_figure(scenario.name, 7, 3.4)
+        figure = new_figure(scenario.file.name, 7, 3.4)
         city.plot_delays(figure.add_subplot(), runs, list(means.index))
         save_figure(figure, picture)
         rows = json.loads(means.reset_index().to_json(orient="records"))

@@ -20,6 +20,7 @@ from tests.scenarios import (
 )
 from utlsp.sumo import planning
 from utlsp.sumo.episode import run_scenario
+from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.settings import Settings
 
 PLAIN = [*ONE_JUNCTION, "--no-turnarounds"]
@@ -41,7 +42,7 @@ ALONG_TWO = "".join(
 
 
 def run(path, **settings):
-    return run_scenario(path, Settings(**settings))
+    return run_scenario(Scenario(path), Settings(**settings))
 
 
 def assert_served(episode):
@@ -299,6 +300,8 @@ def test_the_commands_write_nothing_beside_the_users_files(cli, tmp_path):
         ({"demand": ""}, {}, "no demand"),
         ({"demand": '<trip id="t" depart="0" from="nowhere" to="A0top0"/>'}, {}, "'nowhere'"),
         ({"additional": "<broken"}, {}, "a.add.xml"),
+        ({"options": {"mesosim": "true"}}, {}, "it sets mesosim"),
+        ({"options": {"mesosim": "1"}}, {"controller": "own"}, "it sets mesosim"),
         ({}, {"signals": ["B7"]}, "no signal 'B7'"),
         ({}, {"max_red": 10}, "cannot be kept"),
     ],

@@ -12,11 +12,19 @@ from utlsp.cli.output import notice, number, show, table
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, progress_bar
 from utlsp.files.atomic import check_writable
 from utlsp.method import DEFAULT_METHOD
+from utlsp.sumo.scenario import choose_scenario
 from utlsp.sumo.settings import Controller, check_settings
 
 _SAFETY, _PLANNING = "Safety (seconds)", "Planning"
 
-Scenario = Annotated[Path, typer.Argument(help="A SUMO configuration file, .sumocfg.")]
+Configuration = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[SCENARIO]", help="A SUMO configuration, .sumocfg. Or give --net and --routes."
+    ),
+]
+Net = Annotated[Path | None, typer.Option(help="A network, in place of a configuration.")]
+Routes = Annotated[list[Path] | None, typer.Option(help="Its demand. Repeat it for more files.")]
 Duration = Annotated[
     float | None, typer.Option(help="Seconds to simulate. By default, the whole scenario.")
 ]
@@ -55,8 +63,10 @@ _FIGURES = {
 
 
 def import_(
-    scenario: Scenario,
     out: Annotated[Path, typer.Option(help="The instance file to write.")],
+    configuration: Configuration = None,
+    net: Net = None,
+    routes: Routes = None,
     at: Annotated[
         float | None,
         typer.Option(
@@ -70,7 +80,8 @@ def import_(
     """Make an instance from a scenario's traffic at one moment."""
     from utlsp.sumo.snapshot import import_scenario
 
-    check_writable(out, scenario)
+    scenario = choose_scenario(configuration, net, routes)
+    check_writable(out, *scenario.files)
     settings = check_settings(seed=seed, signals=signals or ())
     with progress_bar("loading the scenario") as update:
         instance = import_scenario(
@@ -80,8 +91,10 @@ def import_(
 
 
 def run(
-    scenario: Scenario,
     out: Annotated[Path, typer.Option(help="The folder for SUMO's output and the summary.")],
+    configuration: Configuration = None,
+    net: Net = None,
+    routes: Routes = None,
     controller: Annotated[
         Controller, typer.Option(help="Who sets the lights.")
     ] = Controller.predictive,
@@ -106,6 +119,7 @@ def run(
     from utlsp.sumo import outputs
     from utlsp.sumo.episode import run_scenario
 
+    scenario = choose_scenario(configuration, net, routes)
     settings = check_settings(
         controller=controller,
         seed=seed,

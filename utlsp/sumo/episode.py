@@ -4,19 +4,19 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from utlsp.errors import InputError
 from utlsp.sumo.builtin import adaptive_programmes
 from utlsp.sumo.planning import Planner
 from utlsp.sumo.safety import Change, Guard
+from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.scene import Observation, Pulse
 from utlsp.sumo.session import OWN_OUTPUTS, Session, open_scenario
 from utlsp.sumo.settings import INTERVAL_SECONDS, Controller, Settings
 from utlsp.sumo.signals import Signal, read_signals
 from utlsp.sumo.traffic import Traffic
-from utlsp.sumo.trips import trip_figures
+from utlsp.sumo.trips import trip_figures, uncounted_vehicles
 
 # Without teleports, a gridlock would keep a scenario that has no end time running for ever.
 _GRIDLOCK_SECONDS = 900
@@ -32,7 +32,7 @@ class Episode:
 
 
 def run_scenario(
-    scenario: Path,
+    scenario: Scenario,
     settings: Settings,
     *,
     gui: bool = False,
@@ -60,8 +60,8 @@ def run_scenario(
         session.call("close")
 
         paths = {name: session.outputs / file for name, file in OWN_OUTPUTS.items()}
-        summary = {
-            "scenario": scenario.name,
+        summary: dict[str, Any] = {
+            "scenario": scenario.file.name,
             "controller": settings.label,
             "seed": settings.seed,
             **trip_figures(paths["tripinfo.xml"], paths["statistics.xml"]),
@@ -76,6 +76,11 @@ def run_scenario(
                 notices.append(
                     f"{planner.fallbacks} plans fell back; first: {planner.first_failure}"
                 )
+        if uncounted := uncounted_vehicles(paths["statistics.xml"], summary["trips"]):
+            notices.append(
+                f"at least {uncounted} vehicles are missing from the figures: a parameter of "
+                "theirs, or of their type, turns their tripinfo device off"
+            )
         if not (summary["trips"] or summary["pedestrians"] or cancel.is_set()):
             raise InputError(f"{scenario}: there is no demand between its begin and its end")
         theirs = {
@@ -87,7 +92,7 @@ def run_scenario(
         return Episode(summary, notices, {name: path.read_bytes() for name, path in paths.items()})
 
 
-def check_scenario(scenario: Path, settings: Settings) -> None:
+def check_scenario(scenario: Scenario, settings: Settings) -> None:
     """Raises the InputError that a run would, if loading the scenario is enough to find it."""
     with open_scenario(scenario) as session:
         _guards(session, choose_signals(session, settings)[0], settings)

@@ -20,6 +20,7 @@ class Lane(NamedTuple):
 class Phase(NamedTuple):
     state: str
     seconds: float
+    next: tuple[int, ...]  # The phases that may follow; if none, the next in order.
 
 
 class Programme(NamedTuple):

@@ -51,6 +51,9 @@ class Simulation:
         api.start([str(program), *options])
         self.api = api
 
+    def option(self, name: str) -> str:
+        return str(self.api.simulation.getOption(name))
+
     def describe(self) -> Scene:
         api = self.api
         end = api.simulation.getEndTime()
@@ -59,7 +62,7 @@ class Simulation:
             end=end if end >= 0 else None,
             step=api.simulation.getDeltaT(),
             has_demand=api.simulation.getMinExpectedNumber() > 0,
-            additional_files=api.simulation.getOption("additional-files"),
+            additional_files=self.option("additional-files"),
             lanes={lane: self._lane(lane) for lane in api.lane.getIDList()},
             programmes={name: self._programme(name) for name in api.trafficlight.getIDList()},
         )
@@ -150,7 +153,9 @@ class Simulation:
             return Programme(-1, (), 0, ())
         return Programme(
             kind=logic.type,
-            phases=tuple(Phase(phase.state, phase.duration) for phase in logic.phases),
+            phases=tuple(
+                Phase(phase.state, phase.duration, tuple(phase.next)) for phase in logic.phases
+            ),
             current=logic.currentPhaseIndex,
             connections=tuple(
                 tuple((link[0], link[1]) for link in links)

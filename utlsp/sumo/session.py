@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from utlsp.child import Child, child_process
 from utlsp.errors import InputError
-from utlsp.files.text import read_text
 from utlsp.plugins import require_extra
+from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.scene import Scene
 from utlsp.sumo.server import serve
 
@@ -37,6 +36,9 @@ _ALWAYS = {
     "tripinfo-output": OWN_OUTPUTS["tripinfo.xml"],
     "tripinfo-output.write-unfinished": "true",
     "tripinfo-output.write-undeparted": "true",
+    # Every trip counts, whatever sample the scenario asks for. No random number is spent on it.
+    "device.tripinfo.probability": "1",
+    "device.tripinfo.deterministic": "true",
     "statistic-output": OWN_OUTPUTS["statistics.xml"],
     "remote-port": "0",
 }
@@ -44,10 +46,11 @@ _MOST_ERROR_LINES = 5
 
 
 class Session:
-    def __init__(self, scenario: Path, child: Child) -> None:
+    def __init__(self, scenario: Scenario, child: Child) -> None:
         self.scenario, self.child = scenario, child
         self.outputs = child.folder / "outputs"
         self.outputs.mkdir()
+        self._links = scenario.link_folders(child.folder)
         self.scene: Scene = self._survey()
 
     def start(self, seed: int, programmes: str = "", gui: bool = False) -> None:
@@ -75,11 +78,19 @@ class Session:
             causes = re.findall(r"^(?:Error|FXApp).*(?:\n .*)*", log, re.MULTILINE)[
                 :_MOST_ERROR_LINES
             ]
-            raise InputError(f"{self.scenario}: SUMO stopped: " + "\n".join([*causes, error]))
+            message = "\n".join([*causes, error])
+            for folder, link in self._links.items():
+                message = message.replace(f"{link}/", f"{folder}/")
+            raise InputError(f"{self.scenario}: SUMO stopped: {message}")
         return value
 
     def _survey(self) -> Scene:
         self._start({}, gui=False)
+        if self.call("option", "mesosim") == "true":
+            raise InputError(
+                f"{self.scenario}: it sets mesosim, whose queue model has no vehicles on lanes to "
+                "see, and by default ignores the lights; remove that option"
+            )
         scene: Scene = self.call("describe")
         self.call("close")
         if not scene.programmes:
@@ -94,17 +105,16 @@ class Session:
         # SUMO puts this before the name of every file that it writes, detectors' included.
         # Climbing to the root first sends them all to our folder, wherever they were meant for.
         prefix = "../" * 64 + f"{self.outputs}/".lstrip("/")
-        chosen = _ALWAYS | {"output-prefix": prefix} | options
+        chosen = self.scenario.options(self._links) | _ALWAYS | {"output-prefix": prefix} | options
         if gui:
             del chosen["remote-port"]  # TraCI picks one.
         flags = [part for name, value in chosen.items() for part in (f"--{name}", value)]
-        self.call("start", ["-c", str(self.scenario.absolute()), *flags], gui)
+        self.call("start", flags, gui)
 
 
 @contextmanager
-def open_scenario(scenario: Path) -> Iterator[Session]:
+def open_scenario(scenario: Scenario) -> Iterator[Session]:
     require_extra("sumo", "sumo", "libsumo")
-    if not re.search(r"<(net-file|net|n)\b[^>]*\b(value|v)\s*=|<net-file>", read_text(scenario)):
-        raise InputError(f"{scenario}: not a SUMO configuration: it names no net-file")
+    scenario.check()
     with child_process(serve) as child:
         yield Session(scenario, child)

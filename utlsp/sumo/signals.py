@@ -96,7 +96,7 @@ def _read(name: str, programme: Programme, scene: Scene) -> Signal | str:
     upcoming = [n for n in numbers if n >= programme.current] or numbers
     steps = {
         number
-        for number, (state, seconds) in enumerate(phases)
+        for number, (state, seconds, _) in enumerate(phases)
         if state not in stages and ("y" in state or seconds <= _LONGEST_CLEARANCE_SECONDS)
     }
     return Signal(

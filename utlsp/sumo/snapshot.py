@@ -2,13 +2,13 @@
 
 import logging
 import math
-from pathlib import Path
 
 from utlsp.errors import InputError
 from utlsp.model.instance import Instance
 from utlsp.sumo.episode import Observer, choose_signals, watch_traffic
 from utlsp.sumo.modelling import to_instance
 from utlsp.sumo.safety import Guard
+from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.session import open_scenario
 from utlsp.sumo.settings import INTERVAL_SECONDS, Settings
 
@@ -16,7 +16,7 @@ _USUAL_SECONDS = 900.0
 
 
 def import_scenario(
-    scenario: Path, at: float | None, settings: Settings, observer: Observer
+    scenario: Scenario, at: float | None, settings: Settings, observer: Observer
 ) -> Instance:
     """Runs the scenario under its own programmes for `at` seconds, and learns its turns."""
     with open_scenario(scenario) as session:
@@ -46,4 +46,4 @@ def import_scenario(
                 state, stages = observation.states[guard.signal.name], guard.signal.stages
                 guard.history.append(stages.index(state) if state in stages else guard.history[-1])
             observer(elapsed, min(1.0, elapsed / wanted))
-        return to_instance(f"{scenario.stem}-at-{wanted:g}s", traffic, guards, shapes=True)
+        return to_instance(f"{scenario.file.stem}-at-{wanted:g}s", traffic, guards, shapes=True)

@@ -34,5 +34,11 @@ def trip_figures(tripinfo: Path, statistics: Path) -> dict[str, float | None]:
     }
 
 
+def uncounted_vehicles(statistics: Path, trips: int) -> int:
+    """No option can overrule a vehicle's own `has.tripinfo.device`."""
+    vehicles = ElementTree.parse(statistics).find("vehicles")
+    return 0 if vehicles is None else max(0, int(vehicles.get("inserted", 0)) - trips)
+
+
 def _seconds(element: ElementTree.Element, name: str) -> float:
     return max(0.0, float(element.get(name, 0)))
