@@ -43,6 +43,8 @@ _ALWAYS = {
     "remote-port": "0",
 }
 _MOST_ERROR_LINES = 5
+# SUMO gives an option back as it was spelled.
+_TRUE = "true", "t", "yes", "on", "x", "1"
 
 
 class Session:
@@ -86,7 +88,7 @@ class Session:
 
     def _survey(self) -> Scene:
         self._start({}, gui=False)
-        if self.call("option", "mesosim") == "true":
+        if self.call("option", "mesosim").lower() in _TRUE:
             raise InputError(
                 f"{self.scenario}: it sets mesosim, whose queue model has no vehicles on lanes to "
                 "see, and by default ignores the lights; remove that option"
