@@ -45,6 +45,8 @@ def load_runs(folder: Path) -> Runs:
         raise InputError(f"{folder}: no run has finished yet")
     if failed := (runs["status"] == "failed").sum():
         notes.append(f"{failed} runs failed. They count against their method in time to target.")
+    if blank := (runs["status"] == "no-solution").sum():
+        notes.append(f"{blank} runs found no schedule. The table of gaps says how far they got.")
     runs["instance"] = _told_apart(runs["instance"], runs["instance_hash"])
     runs["method"] = _told_apart(runs["method"], runs["parameters"] + " " + runs["stop"], notes)
     if runs["stop"].nunique() > 1:

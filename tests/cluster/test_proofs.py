@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import psutil
 import pytest
 
@@ -34,7 +36,8 @@ def test_a_proof_on_a_cluster_survives_a_lost_worker(address):
 def test_a_proof_goes_on_alone_if_every_worker_dies(address):
     def kill_all(run):
         for worker in descendants(psutil.Process(), "ray::Worker.work"):
-            worker.kill()
+            with suppress(psutil.NoSuchProcess):
+                worker.kill()
 
     result = utlsp.solve(GRID, "bound", seconds=280, address=address, observer=kill_all)
     assert (result.status, result.bound) == ("optimal", OPTIMUM)
