@@ -26,7 +26,6 @@ _CBC_PROGRESS = {
     "Continuous objective value is": "root LP solved, root node unfinished",
     r"Cbc0010I After ([1-9]\d*) nodes": r"no schedule in \1 nodes",
     r"Cbc0005I .* ([1-9]\d*) nodes": r"no schedule in \1 nodes",
-    "Cbc00(?:04|12|16)I Integer solution of": "stopped before it could hand over its schedule",
 }
 # With this few schedules (log2), quick nodes finish the tree sooner than CBC's cuts and strong
 # branching do. With more, the tree cannot be finished, and the cuts are what lifts the bound.
@@ -91,6 +90,7 @@ def _following_cbc_log(channel: Channel) -> Iterator[str]:
                         channel.progress(match.expand(how_far))
                 if match := _CBC_SOLUTION.search(line):
                     incumbent = min(incumbent, float(match[1]))
+                    channel.progress("stopped before it could hand over its schedule")
                 elif match := _CBC_BOUND.search(line):
                     # CBC bounds only the solutions that would beat its best one.
                     channel.bound(min(float(match[1]), incumbent))
