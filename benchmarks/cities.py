@@ -1,82 +1,82 @@
-"""Closed-loop control of public SUMO scenarios."""
+"""Closed-loop control of public SUMO scenarios, at default options."""
 
 import argparse
 from pathlib import Path
 
 import pandas as pd
+import sumo
 
 from benchmarks.harness import DATA, print_table
-from experiments import city
+from experiments.city.comparison import compare_controllers, contenders
+from experiments.city.figures import by_controller, plot_delays
+from utlsp.method import DEFAULT_METHOD
 from utlsp.plots.figures import new_figure, save_figure
+from utlsp.sumo.outputs import has_summary, read_summary
 from utlsp.sumo.scenario import Scenario
-from utlsp.sumo.settings import Settings
 
 HEADLINE = ["cologne1", "cologne8", "ingolstadt7", "ingolstadt21"]
-OTHERS = ["bologna_acosta", "hamburg_tavf", "wildau", "berlin_doerpfeldstr"]
-BUILT_IN = ["own", "actuated", "delay-based"]
-ORDER = [*BUILT_IN, "max-pressure", "predictive, no next turn", "predictive"]
-DETAILS = {
-    "served": "{:.0f}",
-    "pedestrian_delay": "{:.1f}",
-    "collisions": "{:.1f}",
-    "fallbacks": "{:.0f}",
-    "plan_seconds_mean": "{:.3f}",
-    "plan_seconds_max": "{:.2f}",
-    "queue_error_5s": "{:.2f}",
-    "queue_error_5s_naive": "{:.2f}",
-    "queue_error_20s": "{:.2f}",
-    "queue_error_20s_naive": "{:.2f}",
-}
+OTHERS = ["bologna_acosta", "hamburg_tavf", "wildau", "berlin_doerpfeldstr", "braunschweig"]
+BUILT_IN = ["own", "actuated", "delay-based", "actuated-skip"]
+ORDER = [*BUILT_IN, "max-pressure", "predictive"]
+SAFETY = [
+    "served",
+    "breaches",
+    "jams",
+    "gridlocks",
+    "teleports",
+    "collisions",
+    "emergency_brakings",
+]
+PLANNING = ["fallbacks", "plan_seconds_mean", "plan_seconds_max"]
+PLANNING += [f"queue_error_{lead}s{kind}" for lead in (5, 20) for kind in ("", "_naive")]
 
 
-def measure(name: str, seeds: int, out: Path) -> pd.DataFrame:
+def measure(name: str, out: Path) -> pd.DataFrame:
     """Runs that `out` already holds are not repeated."""
-    if not (out / name / "summary.parquet").exists():
-        [scenario] = (DATA / "scenarios" / name).glob("*.sumocfg")
-        runs = city.contenders(Settings(), range(1, seeds + 1))
-        wanted = ORDER if name in HEADLINE else ["own", "predictive"]
-        city.compare_controllers(
-            Scenario(scenario), [run for run in runs if run.label in wanted], out / name
-        )
-    return pd.read_parquet(out / name / "summary.parquet")
+    if not has_summary(out / name):
+        shared = {}
+        if name == "braunschweig":
+            file, shared = (
+                Path(sumo.SUMO_HOME, "tools/game/fokr_bs_demo.sumocfg"),
+                {"duration": 1200},
+            )
+        else:
+            [file] = (DATA / "scenarios" / name).glob("*.sumocfg")
+        wanted, seeds = (ORDER, 10) if name in HEADLINE else (["own", "predictive"], 3)
+        runs = contenders(wanted, [DEFAULT_METHOD], shared)
+        compare_controllers(Scenario(file), runs, range(1, seeds + 1), out / name)
+    return read_summary(out / name)
 
 
 def main(options: argparse.Namespace) -> None:
-    runs = {name: measure(name, options.seeds, options.out) for name in options.scenarios}
-    delays, details = [], []
+    runs = {name: measure(name, options.out) for name in options.scenarios}
+    delays, safety, planning = [], [], []
     for name, own in runs.items():
-        means = city.by_controller(own).reindex(ORDER)
-        worst = own.groupby("controller")["delay"].max().reindex(ORDER)
-        cells = [
-            f"{mean:.1f} ({most:.1f})".replace("nan (nan)", "")
-            for mean, most in zip(means["delay"], worst, strict=True)
-        ]
-        ours = means.loc["predictive"]
-        ratios = (
-            ours["delay"] / means["delay"][BUILT_IN].min(),
-            ours["delay"] / means["delay"]["max-pressure"],
-        )
-        delays.append([name, *cells, *(f"{ratio:.2f}".replace("nan", "") for ratio in ratios)])
-        figures = (form.format(ours[column]).replace("nan", "") for column, form in DETAILS.items())
-        details.append(
-            [name, f"{means['served']['own']:.0f}", f"{means['collisions']['own']:.1f}", *figures]
-        )
+        means = by_controller(own).reindex(ORDER)
+        delay, ours = means["delay"], means.loc["predictive"]
+        cells = [f"{row.delay:.1f} ({row.delay_worst:.1f})" for row in means.itertuples()]
+        rivals = delay[BUILT_IN].min(), delay["max-pressure"]
+        cells += [f"{ours['delay'] / rival:.2f}" for rival in rivals]
+        delays.append([name, *("" if "nan" in cell else cell for cell in cells)])
+        figures = [*SAFETY, "pedestrian_delay"]
+        safety.append([name, *(f"{ours[c]:.1f} ({means[c]['own']:.1f})" for c in figures)])
+        planning.append([name, *(f"{ours[column]:.3f}" for column in PLANNING)])
     header = ["Scenario", *ORDER, "÷ best built-in", "÷ max-pressure"]
     print_table("Mean delay per trip in seconds (the worst seed)", header, delays)
-    print_table("predictive", ["Scenario", "own: served", "own: collisions", *DETAILS], details)
+    print_table("predictive (own), in a run", ["Scenario", *SAFETY, "pedestrians"], safety)
+    print_table("predictive's plans", ["Scenario", *PLANNING], planning)
     if options.picture:
         figure = new_figure("Delay in SUMO under each controller", 12, 3)
         panels = figure.subplots(1, len(HEADLINE), sharey=True)
         for axes, name in zip(panels, HEADLINE, strict=True):
-            city.plot_delays(axes, runs[name], ORDER)
+            plot_delays(axes, runs[name], ORDER)
             axes.set_title(name, fontsize=10)
         save_figure(figure, options.picture)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", nargs="+", default=HEADLINE + OTHERS)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--scenarios", nargs="+", default=OTHERS + HEADLINE[::-1])
     parser.add_argument("--out", type=Path, default=Path("results/cities"))
     parser.add_argument("--picture", type=Path)
     main(parser.parse_args())

@@ -136,7 +136,10 @@ def study(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(help="The folder of a study, comparison or service.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(help="The folder of a study, a comparison, the service, or runs in SUMO."),
+    ],
     target: Annotated[
         float, typer.Option(help="For time to target: percent above the best known delay.")
     ] = 1.0,

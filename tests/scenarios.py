@@ -7,6 +7,10 @@ from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
 
+from utlsp.sumo.episode import run_scenario
+from utlsp.sumo.scenario import Scenario
+from utlsp.sumo.settings import Settings
+
 FLOWS = "".join(
     f'<flow id="{a}{b}" from="{a}" to="{b}" begin="{{begin}}" end="{{end}}" period="{period}"/>'
     for a, b, period in [
@@ -42,6 +46,10 @@ def scenario(
     return folder / "s.sumocfg"
 
 
+def run(path, **settings):
+    return run_scenario(Scenario(path), Settings(**settings))
+
+
 def programme(*phases, name="mine", kind="static"):
     text = "".join(f'<phase state="{state}" duration="{seconds}"/>' for state, seconds in phases)
     return f'<tlLogic id="A0" type="{kind}" programID="{name}">{text}</tlLogic>'
@@ -57,28 +65,38 @@ def shown(episode):
 
 def spells(changes, index):
     """(colour, start, end) of one light's completed spells."""
-    colour = {"G": "green", "g": "green", "O": "green", "o": "green", "y": "yellow"}
+    colour = {"G": "green", "g": "green", "O": "green", "o": "green", "y": "yellow", "u": "ready"}
     runs = itertools.groupby(changes, key=lambda change: colour.get(change[1][index], "red"))
     starts = [(name, next(run)[0]) for name, run in runs]
     return [(name, start, end) for (name, start), (_, end) in itertools.pairwise(starts)]
 
 
+def lengths(changes, index, colour):
+    """Of one light's spells, but for the first, which the run's begin may have cut."""
+    return [end - start for name, start, end in spells(changes, index)[1:] if name == colour]
+
+
+def intergreens(changes, ending, starting):
+    """From each end of one light's green to the start of the other's, if that comes first."""
+    events = [(end, 0) for name, _, end in spells(changes, ending) if name == "green"]
+    events += [(start, 1) for name, start, _ in spells(changes, starting) if name == "green"]
+    pairs = itertools.pairwise(sorted(events))
+    return [second - first for (first, a), (second, b) in pairs if (a, b) == (0, 1)]
+
+
 def assert_safe(changes, stages, yellow=3.0, all_red=0.0, min_green=5.0, crossings=()):
+    """Knows nothing of the product's rules or of its audit."""
+    greens = [{n for n, letter in enumerate(state) if letter in "GgOo"} for state in stages]
+    lights = set().union(*greens)
     assert len({state for _, state in changes} & set(stages)) > 1
-    stage_before = changes[0][1]
-    for (began, state), (ended, _) in itertools.pairwise(changes):
-        if state in stages:
-            stage_before = state
-            assert ended - began >= min_green - 1e-6
-        else:  # A clearance gives no green that the stage before it did not.
-            assert all(
-                now in (then, "y", "r") for now, then in zip(state, stage_before, strict=True)
-            )
-    lights = [spells(changes, index) for index in range(len(stages[0]))]
-    green_starts = {end for light in lights for colour, _, end in light if colour == "red"}
-    for index, light in enumerate(lights):
-        for (colour, _, _), (following, start, end) in itertools.pairwise(light):
-            if colour == "green" and index not in crossings:
-                assert following == "yellow"
-                assert abs(end - start - yellow) < 1e-6
-                assert not any(start <= time < end + all_red - 1e-6 for time in green_starts)
+    for _, state in changes:
+        assert any({n for n in lights if state[n] in "GgOo"} <= stage for stage in greens)
+    for light in lights:
+        assert min(lengths(changes, light, "green"), default=min_green) >= min_green - 1e-6
+        if light not in crossings:
+            for before, (colour, start, end) in itertools.pairwise(spells(changes, light)):
+                assert before[0] != "green" or (colour, round(end - start, 6)) == ("yellow", yellow)
+            for other in (n for n in lights if not any({light, n} <= stage for stage in greens)):
+                assert (
+                    min(intergreens(changes, light, other), default=99) >= yellow + all_red - 1e-6
+                )

@@ -9,14 +9,17 @@ import utlsp
 from cluster.service.export import job_rows
 from cluster.service.ledger import Ledger
 from cluster.service.views import detail
+from experiments.reports.page import write_report
 from experiments.reports.tables import report_tables
 from experiments.studies.running import run_study
 from utlsp.files.results import load_history
 from utlsp.files.schedules import load_schedule
 from utlsp.files.states import load_state
 
+STORED = Path(__file__).with_name("stored")
 
-@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
+
+@pytest.fixture(params=sorted(p.parent for p in STORED.glob("*/store")), ids=lambda p: p.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -42,3 +45,11 @@ def test_jobs_still_open(stored):
     assert job_rows(finished)[0]["runs"][0]["delay"] == finished["delay"]
     assert detail(finished, []).result["delay"] == finished["delay"]
     assert ledger.instance(ledger.next_queued()) == utlsp.load(stored / "instance.json")
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("*/city")), ids=lambda p: p.parent.name)
+def test_runs_in_sumo_still_open(folder, tmp_path):
+    delays = report_tables(folder)["delay"]["mean"]
+    assert delays["own"] == pytest.approx(23.1, abs=0.05)
+    assert len(delays) >= 6
+    assert "predictive" in write_report(folder, tmp_path, 1.0)[0].read_text()

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from experiments.city.report import city_tables
 from experiments.reports import statistics
 from experiments.reports.runs import load_runs, percent_over
 from utlsp.result import certified_gap
+from utlsp.sumo.outputs import has_summary
 
 # The last row of the paper's Table II.
 _PAPER_ARPD = {
@@ -22,6 +24,8 @@ _PAPER_ARPD = {
 
 def report_tables(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
     """By name. A table that the runs cannot fill is left out."""
+    if has_summary(Path(folder)):
+        return city_tables(Path(folder))
     return tables_of(load_runs(Path(folder)).table)
 
 

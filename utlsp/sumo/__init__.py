@@ -1,1 +1,1 @@
-"""Closed-loop control of SUMO scenarios."""
+"""The adapter between `utlsp.control` and SUMO."""

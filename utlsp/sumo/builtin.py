@@ -1,50 +1,116 @@
-"""SUMO's own adaptive controllers, set up on the programme's phases."""
+"""SUMO's own adaptive controllers, set up on the guard's stages and changeovers."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from dataclasses import dataclass
 from xml.etree import ElementTree
 
-from utlsp.sumo.scene import Phase, Scene
-from utlsp.sumo.settings import Controller, Settings
-from utlsp.sumo.signals import Signal
+import numpy as np
 
-_TYPES = {Controller.actuated: "actuated", Controller.delay_based: "delay_based"}
-_LONGEST_GREEN_SECONDS = 50
-
-
-def adaptive_programmes(scene: Scene, signals: Sequence[Signal], settings: Settings) -> str:
-    """XML for an additional file; empty unless the controller is one of SUMO's adaptive ones."""
-    logics = []
-    for signal in signals if settings.controller in _TYPES else ():
-        kind = _TYPES[settings.controller]
-        logic = ElementTree.Element("tlLogic", id=signal.name, type=kind, programID=f"utlsp-{kind}")
-        phases = scene.programmes[signal.name].phases
-        if settings.controller == Controller.delay_based:
-            phases = _one_cycle(phases)
-        for state, seconds, following in phases:
-            limits = {}
-            if state in signal.stages:
-                limits = {
-                    "minDur": settings.min_green,
-                    "maxDur": max(settings.min_green, _LONGEST_GREEN_SECONDS),
-                }
-            elif settings.yellow and "y" in state.lower():
-                # In proportion, because one yellow can span several phases.
-                seconds *= settings.yellow / signal.yellow
-            times = {name: f"{value:g}" for name, value in {"duration": seconds, **limits}.items()}
-            phase = ElementTree.SubElement(logic, "phase", times, state=state)
-            if following:
-                phase.set("next", " ".join(map(str, following)))
-        logics.append(ElementTree.tostring(logic, encoding="unicode"))
-    return "\n".join(logics)
+from utlsp.control.signals.colours import YELLOWS, is_green
+from utlsp.control.signals.heads import Heads
+from utlsp.control.signals.signal import Regime, Signal
 
 
-def _one_cycle(phases: Sequence[Phase]) -> tuple[Phase, ...]:
-    """In the order that `next` gives, which SUMO's delay-based logic would ignore."""
-    order = [0]
-    while True:
-        following = phases[order[-1]].next or [(order[-1] + 1) % len(phases)]
-        fresh = [number for number in following if number not in order]
-        if not fresh:
-            start = min(map(order.index, following))
-            return tuple(phases[number]._replace(next=()) for number in order[start:])
-        order.append(fresh[0])
+@dataclass(frozen=True)
+class Tuning:
+    kind: str
+    longest_green: float
+    parameters: dict[str, float]
+    skips: bool = False
+
+
+TUNINGS = {
+    "actuated": Tuning("actuated", 50, {}),
+    "delay-based": Tuning("delay_based", 50, {}),
+    "actuated-skip": Tuning("actuated", 60, {"max-gap": 2.5, "detector-gap": 1}, skips=True),
+}
+
+
+@dataclass(frozen=True)
+class Logic:
+    name: str
+    xml: str
+    phase_of: dict[int, int]  # By stage.
+    least: list[float]  # Each stage's `minDur`.
+    exits: dict[int, dict[int, int]]  # [stage][next stage] the phase that begins the change.
+
+
+def adaptive_logic(signal: Signal, regime: Regime, tuning: Tuning) -> Logic:
+    """Each stage is followed by its changeovers, and held until any of them is safe."""
+    rules, changes = regime.rules, regime.changes
+    following = _following(regime, tuning)
+    allowed = np.zeros((len(rules.stages),) * 2, bool)
+    for stage, afters in following.items():
+        allowed[stage, afters] = True
+    direct = np.where(allowed[:, :, None] & allowed, changes.direct_rests(), 0).max(axis=(0, 2))
+    least = np.maximum(changes.longest_rests(direct, allowed), np.maximum(direct, signal.step))
+
+    steps = {(s, a): _steps(regime, s, a) for s, afters in following.items() for a in afters}
+    sizes = [1 + sum(len(steps[stage, a]) for a in afters) for stage, afters in following.items()]
+    phase_of = dict(zip(following, itertools.accumulate(sizes, initial=0), strict=False))
+    # SUMO takes any phase with a green and no yellow for a stage, and looks no further. A yellow
+    # on one more light, which governs nothing, makes it see through a changeover.
+    marked = tuning.skips and any(_looks_like_a_stage(s) for own in steps.values() for s, _ in own)
+
+    name = f"utlsp-{tuning.kind}-{signal.regimes.index(regime)}"
+    logic = ElementTree.Element("tlLogic", id=signal.name, type=tuning.kind, programID=name)
+    for key, value in tuning.parameters.items():
+        ElementTree.SubElement(logic, "param", key=key, value=f"{value:g}")
+
+    def add(state: str, seconds: float) -> ElementTree.Element:
+        return ElementTree.SubElement(logic, "phase", state=state, duration=f"{seconds:g}")
+
+    exits = {}
+    for stage, afters in following.items():
+        green = add(rules.stages[stage] + "r" * marked, least[stage])
+        green.set("minDur", f"{least[stage]:g}")
+        green.set("maxDur", f"{max(least[stage] + 5, tuning.longest_green):g}")
+        entries, number = [], phase_of[stage] + 1
+        for after in afters:
+            entries.append(number if steps[stage, after] else phase_of[after])
+            phases = [add(state + "y" * marked, seconds) for state, seconds in steps[stage, after]]
+            number += len(phases)
+            if phases:
+                phases[-1].set("next", str(phase_of[after]))
+        exits[stage] = dict(zip(afters, entries, strict=True))
+        # With no call it rests in green; but not beside a crossing, where SUMO sees no calls.
+        if tuning.skips and not rules.lights.walking.any():
+            entries.insert(0, phase_of[stage])
+        green.set("next", " ".join(map(str, entries or [phase_of[stage]])))
+    return Logic(
+        name, ElementTree.tostring(logic, encoding="unicode"), phase_of, least.tolist(), exits
+    )
+
+
+def _following(regime: Regime, tuning: Tuning) -> dict[int, list[int]]:
+    """The stages in the order of their phases, each with those that may follow it."""
+    programme = regime.rules.programme
+    order = [programme.first_stage]
+    if tuning.kind == "delay_based":
+        # It ignores `next`, so the order of its phases must be one whole cycle.
+        while fresh := [s for s in programme.following[order[-1]] if s not in order]:
+            order.append(fresh[0])
+        start = min(map(order.index, programme.following[order[-1]]), default=0)
+        cycle = order[start:]
+        return {s: [a] * (a != s) for s, a in zip(cycle, [*cycle[1:], cycle[0]], strict=True)}
+    following = {}
+    for stage in order:
+        others = range(len(programme.stages)) if tuning.skips else ()
+        afters = dict.fromkeys([*programme.following[stage], *others])
+        following[stage] = [after for after in afters if after != stage]
+        order += [after for after in following[stage] if after not in order]
+    return following
+
+
+def _steps(regime: Regime, stage: int, after: int) -> list[tuple[str, float]]:
+    """The states between two stages, and their seconds."""
+    stages = regime.rules.stages
+    heads = Heads(stages[stage], 0.0)
+    heads.begin(regime.changes.table[stage][after], stages[after], regime.rules, 0.0)
+    shown = heads.play(0.0, math.inf, ())
+    return [(state, end - start) for (start, state), (end, _) in itertools.pairwise(shown)]
+
+
+def _looks_like_a_stage(state: str) -> bool:
+    return any(map(is_green, state)) and not any(letter in YELLOWS for letter in state)

@@ -2,24 +2,26 @@
 
 import math
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from utlsp.control.jams import Jams
+from utlsp.control.sensing.readings import Light
+from utlsp.control.signals.signal import USUAL_MAX_RED, Signal, read_signals
 from utlsp.errors import InputError
-from utlsp.sumo.builtin import adaptive_programmes
-from utlsp.sumo.planning import Planner
-from utlsp.sumo.safety import Change, Guard
+from utlsp.sumo.drivers import Driver, driver_for
+from utlsp.sumo.records import audit_figures
 from utlsp.sumo.scenario import Scenario
-from utlsp.sumo.scene import Observation, Pulse
+from utlsp.sumo.server import Pulse
 from utlsp.sumo.session import OWN_OUTPUTS, Session, open_scenario
-from utlsp.sumo.settings import INTERVAL_SECONDS, Controller, Settings
-from utlsp.sumo.signals import Signal, read_signals
-from utlsp.sumo.traffic import Traffic
-from utlsp.sumo.trips import trip_figures, uncounted_vehicles
+from utlsp.sumo.settings import Controller, Settings
+from utlsp.sumo.trips import safety_figures, trip_figures, uncounted_vehicles
 
 # Without teleports, a gridlock would keep a scenario that has no end time running for ever.
-_GRIDLOCK_SECONDS = 900
+_STANDSTILL_SECONDS = 900
+_MOST_JAM_NOTICES = 3
 
 Observer = Callable[[float, float | None], None]  # Seconds simulated, and their share of all.
 
@@ -27,7 +29,8 @@ Observer = Callable[[float, float | None], None]  # Seconds simulated, and their
 @dataclass(frozen=True)
 class Episode:
     summary: dict[str, Any]
-    notices: list[str]
+    notices: list[str]  # Of the scenario.
+    findings: list[str]  # Of this run.
     files: dict[str, bytes]  # SUMO's outputs, by name.
 
 
@@ -35,47 +38,57 @@ def run_scenario(
     scenario: Scenario,
     settings: Settings,
     *,
+    label: str | None = None,
     gui: bool = False,
     cancel: threading.Event | None = None,
     observer: Observer = lambda seconds, share: None,
 ) -> Episode:
-    cancel = cancel or threading.Event()
+    cancel, label = cancel or threading.Event(), label or settings.label()
     with open_scenario(scenario) as session:
         scene = session.scene
         signals, notices = choose_signals(session, settings)
-        guards = _guards(session, signals, settings)
-        session.start(settings.seed, adaptive_programmes(scene, signals, settings), gui)
-        planner = (
-            Planner(watch_traffic(session, signals, settings), guards, settings) if guards else None
-        )
+        driver = driver_for(session, signals, settings)
+        driver.start(gui)
         end = min(scene.end or math.inf, scene.begin + (settings.duration or math.inf))
-        pulse = Pulse(scene.begin, 1, False)
-        for pulse in _intervals(session, guards, end, notices):
+        jams, findings = Jams(), list[str]()
+        calls: dict[Light, list[float]] = defaultdict(list)
+        for pulse in _pulses(session, driver, end, findings):
             simulated = pulse.time - scene.begin
             observer(simulated, simulated / (end - scene.begin) if end < math.inf else None)
+            if pulse.inspection:
+                jams.update(pulse.time, pulse.inspection.standing)
+                for light in pulse.inspection.calls:
+                    calls[light].append(pulse.time)
             if cancel.is_set():
                 break
-            if planner:
-                _control(session.call("observe"), planner)
         session.call("close")
 
         paths = {name: session.outputs / file for name, file in OWN_OUTPUTS.items()}
+        audited, breaches = audit_figures(
+            paths["signal-states.xml"], signals, calls, pulse.time, settings
+        )
         summary: dict[str, Any] = {
             "scenario": scenario.file.name,
-            "controller": settings.label,
+            "controller": label,
             "seed": settings.seed,
-            **trip_figures(paths["tripinfo.xml"], paths["statistics.xml"]),
-            "simulated_seconds": pulse.time - scene.begin,
+            **trip_figures(paths["tripinfo.xml"]),
+            **safety_figures(paths["statistics.xml"], paths["collisions.xml"]),
+            **audited,
+            "jams": len(jams.found),
+            "gridlocks": sum(jam.is_gridlock for jam in jams.found),
+            **driver.figures(),
+            "simulated_seconds": simulated,
             "controlled_signals": 0 if settings.controller == Controller.own else len(signals),
             "interrupted": cancel.is_set(),
             "settings": settings.model_dump_json(),
         }
-        if planner and planner.seconds:
-            summary |= planner.figures() | {"max_red_overrides": sum(g.overrides for g in guards)}
-            if planner.first_failure:
-                notices.append(
-                    f"{planner.fallbacks} plans fell back; first: {planner.first_failure}"
-                )
+        findings += driver.notices() + breaches + _describe(jams)
+        if summary["teleports"]:
+            findings.append(
+                f"SUMO teleported {summary['teleports']} vehicles that stood in a two-way lane, as "
+                "the scenario's time-to-teleport.bidi asks"
+            )
+        summary["findings"] = "\n".join(findings)
         if uncounted := uncounted_vehicles(paths["statistics.xml"], summary["trips"]):
             notices.append(
                 f"at least {uncounted} vehicles are missing from the figures: a parameter of "
@@ -89,26 +102,24 @@ def run_scenario(
             if p not in paths.values()
         }
         paths |= theirs | {"sumo.log": session.child.log}
-        return Episode(summary, notices, {name: path.read_bytes() for name, path in paths.items()})
+        files = {name: path.read_bytes() for name, path in paths.items()}
+        return Episode(summary, notices, findings, files)
 
 
 def check_scenario(scenario: Scenario, settings: Settings) -> None:
     """Raises the InputError that a run would, if loading the scenario is enough to find it."""
     with open_scenario(scenario) as session:
-        _guards(session, choose_signals(session, settings)[0], settings)
-
-
-def _guards(session: Session, signals: list[Signal], settings: Settings) -> list[Guard]:
-    scene = session.scene
-    guards = [Guard(s, settings, scene.step, scene.begin) for s in signals if settings.senses]
-    for guard in guards:
-        guard.check_max_red()
-    return guards
+        choose_signals(session, settings)
 
 
 def choose_signals(session: Session, settings: Settings) -> tuple[list[Signal], list[str]]:
     try:
-        signals, notices = read_signals(session.scene, settings.signals)
+        signals, notices = read_signals(session.scene, settings.signals, settings.safety)
+        notices += [
+            f"signal {signal.name} has a maximum red of {signal.max_red:g} s, which its times need"
+            for signal in signals
+            if settings.senses and signal.max_red > (settings.max_red or USUAL_MAX_RED)
+        ]
     except InputError as error:
         raise InputError(f"{session.scenario}: {error}") from None
     if settings.controller == Controller.own:
@@ -120,32 +131,26 @@ def choose_signals(session: Session, settings: Settings) -> tuple[list[Signal], 
     return signals, notices
 
 
-def watch_traffic(session: Session, signals: list[Signal], settings: Settings) -> Traffic:
-    traffic = Traffic(session.scene, signals, settings.next_turn)
-    session.call("watch", list(traffic.streets.leads_to))
-    return traffic
-
-
-def _intervals(
-    session: Session, guards: list[Guard], end: float, notices: list[str]
-) -> Iterator[Pulse]:
-    """Advances an interval at a time, showing what the guards have decided, until the end."""
-    now = moving_at = session.scene.begin
+def _pulses(session: Session, driver: Driver, end: float, findings: list[str]) -> Iterator[Pulse]:
+    """Advances as far as the driver says each time, showing what it has decided, until the end."""
+    moving_at = session.scene.begin
+    pulse: Pulse = session.call("advance", [], moving_at)
     while True:
-        until = min(end, now + (guards[0].interval if guards else INTERVAL_SECONDS))
-        changes: list[Change] = [c for guard in guards for c in guard.changes_before(until)]
-        pulse = session.call("advance", sorted(changes, key=lambda change: change[0]), until)
-        now, moving_at = pulse.time, moving_at if pulse.frozen else pulse.time
+        changes, until = driver.drive(pulse)
+        pulse = session.call("advance", changes, min(end, until))
         yield pulse
-        if now >= end - 1e-6 or not pulse.expected:
+        if pulse.inspection and not pulse.inspection.frozen:
+            moving_at = pulse.time
+        if pulse.time >= end - 1e-6 or not pulse.expected:
             return
-        if end == math.inf and now - moving_at > _GRIDLOCK_SECONDS:
-            notices.append(f"ended at {now:g} s: no vehicle has moved for {_GRIDLOCK_SECONDS} s")
+        if end == math.inf and pulse.time - moving_at > _STANDSTILL_SECONDS:
+            findings.append(
+                f"ended at {pulse.time:g} s: no vehicle has moved for {_STANDSTILL_SECONDS} s"
+            )
             return
 
 
-def _control(observation: Observation, planner: Planner) -> None:
-    planner.traffic.update(observation)
-    waiting = planner.traffic.waiting
-    for guard, wish in zip(planner.guards, planner.wishes(), strict=True):
-        guard.decide(observation.time, wish, waiting, observation.occupied_crossings)
+def _describe(jams: Jams) -> list[str]:
+    worst = sorted(jams.found, key=lambda jam: (not jam.is_gridlock, jam.began))
+    rest = len(worst) - _MOST_JAM_NOTICES
+    return [*map(str, worst[:_MOST_JAM_NOTICES]), *[f"and {rest} more jams"] * (rest > 0)]

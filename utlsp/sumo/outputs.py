@@ -1,25 +1,36 @@
-"""Saves a scenario's runs."""
+"""Saves a scenario's runs, and reads their summary."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from utlsp.control.audit import RULES
 from utlsp.errors import InputError
 from utlsp.files.atomic import check_writable, write_bytes
-from utlsp.files.tables import write_parquet
+from utlsp.files.tables import FORMAT_KEY, write_parquet
 
 SUMMARY = "summary.parquet"
-_FORMAT = "utlsp-sumo-summary/1"
+# Version 1 lacks the audit, and counts collisions only by the scenario's own checks.
+_OLDER_FORMAT, _FORMAT = "utlsp-sumo-summary/1", "utlsp-sumo-summary/2"
 _COLUMNS = {
-    pa.string(): ("scenario", "controller", "settings"),
+    pa.string(): ("scenario", "controller", "settings", "findings"),
     pa.int64(): (
         "seed",
         "trips",
         "served",
         "pedestrians",
         "collisions",
+        "junction_collisions",
+        "emergency_brakings",
+        "breaches",
+        *(f"{rule}_breaches" for rule in RULES),
+        "jams",
+        "gridlocks",
+        "teleports",
         "controlled_signals",
         "fallbacks",
         "max_red_overrides",
@@ -56,3 +67,21 @@ def save_files(folder: Path, files: dict[str, bytes]) -> None:
 
 def save_summary(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
     write_parquet(folder / SUMMARY, pa.Table.from_pylist(list(rows), SCHEMA), _FORMAT)
+
+
+def has_summary(folder: Path) -> bool:
+    """A folder that also holds a store of runs is read as that."""
+    return (folder / SUMMARY).is_file() and not (folder / "runs").is_dir()
+
+
+def read_summary(folder: Path) -> pd.DataFrame:
+    """With every column of the newest version."""
+    path = folder / SUMMARY
+    try:
+        table = pq.read_table(path)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path}: not a readable Parquet file: {error}") from None
+    found = (table.schema.metadata or {}).get(FORMAT_KEY, b"none").decode(errors="replace")
+    if found not in (_OLDER_FORMAT, _FORMAT):
+        raise InputError(f"{path}: its format is {found:.60}, and this release reads {_FORMAT}")
+    return pa.concat_tables([SCHEMA.empty_table(), table], promote_options="default").to_pandas()

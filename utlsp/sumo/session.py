@@ -1,28 +1,33 @@
 """Our side of a SUMO process: its options, its errors, and where it may write."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from utlsp.child import Child, child_process
+from utlsp.control.scene import Scene
 from utlsp.errors import InputError
 from utlsp.plugins import require_extra
+from utlsp.sumo.definitions import without_switches
 from utlsp.sumo.scenario import Scenario
-from utlsp.sumo.scene import Scene
 from utlsp.sumo.server import serve
 
 OWN_OUTPUTS = {
     "tripinfo.xml": "utlsp-tripinfo.xml",
     "signal-states.xml": "utlsp-signal-states.xml",
     "statistics.xml": "utlsp-statistics.xml",
+    "collisions.xml": "utlsp-collisions.xml",
 }
 _ALWAYS = {
+    # A jam stays. Only a scenario's own `time-to-teleport.bidi` is kept: it parts vehicles that
+    # meet head-on in a two-way lane, which no signal can prevent or undo.
     "time-to-teleport": "-1",
-    "time-to-teleport.bidi": "-1",
     "time-to-teleport.highways": "0",
     "time-to-teleport.disconnected": "-1",
     "collision.action": "warn",
+    "collision.check-junctions": "true",
+    "collision-output": OWN_OUTPUTS["collisions.xml"],
     "max-depart-delay": "-1",
     "random": "false",
     "no-step-log": "true",
@@ -55,15 +60,22 @@ class Session:
         self._links = scenario.link_folders(child.folder)
         self.scene: Scene = self._survey()
 
-    def start(self, seed: int, programmes: str = "", gui: bool = False) -> None:
-        """`programmes` is XML for SUMO to load after the scenario's own, which it then replaces."""
+    def start(
+        self, seed: int, taken: Collection[str] = (), programmes: str = "", gui: bool = False
+    ) -> None:
+        """No `WAUT` switches the signals that are `taken`.
+
+        `programmes` is XML for SUMO to load after the scenario's own, which it then replaces.
+        """
         record = (
             f'<timedEvent type="SaveTLSSwitchStates" dest="{OWN_OUTPUTS["signal-states.xml"]}"/>'
         )
         extra = self.child.folder / "utlsp.add.xml"
         extra.write_text(f"<additional>\n{programmes}\n{record}\n</additional>\n", encoding="utf-8")
-        files = ",".join(filter(None, [self.scene.additional_files, str(extra)]))
-        options = {"seed": str(seed), "additional-files": files}
+        files = [
+            without_switches(path, taken, self.child.folder) for path in self._additional_files
+        ]
+        options = {"seed": str(seed), "additional-files": ",".join(map(str, [*files, extra]))}
         if gui:
             options |= {"start": "true", "quit-on-end": "true", "delay": "100"}
         self._start(options, gui)
@@ -93,11 +105,13 @@ class Session:
                 f"{self.scenario}: it sets mesosim, whose queue model has no vehicles on lanes to "
                 "see, and by default ignores the lights; remove that option"
             )
-        scene: Scene = self.call("describe")
+        has_demand = self.call("advance", [], 0.0).expected > 0
+        self._additional_files = self.call("files", "additional-files")
+        scene: Scene = self.call("survey")
         self.call("close")
-        if not scene.programmes:
+        if not scene.installations:
             raise InputError(f"{self.scenario}: the network has no traffic lights")
-        if not scene.has_demand:
+        if not has_demand:
             raise InputError(
                 f"{self.scenario}: there is no demand: no vehicle departs after its begin"
             )

@@ -3,14 +3,16 @@
 import logging
 import math
 
+from utlsp.control.planning.modelling import INTERVAL_SECONDS, Modeller
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.traffic import Traffic
+from utlsp.control.signals.signal import tick_seconds
 from utlsp.errors import InputError
 from utlsp.model.instance import Instance
-from utlsp.sumo.episode import Observer, choose_signals, watch_traffic
-from utlsp.sumo.modelling import to_instance
-from utlsp.sumo.safety import Guard
+from utlsp.sumo.episode import Observer, choose_signals
 from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.session import open_scenario
-from utlsp.sumo.settings import INTERVAL_SECONDS, Settings
+from utlsp.sumo.settings import Settings
 
 _USUAL_SECONDS = 900.0
 
@@ -28,22 +30,27 @@ def import_scenario(
         signals, notices = choose_signals(session, settings)
         for notice in notices:
             logging.getLogger("utlsp").warning(notice)
-        guards = [Guard(signal, settings, scene.step, scene.begin) for signal in signals]
+        streets = Streets(scene, signals)
+        traffic = Traffic(streets, scene.begin, settings.next_turn)
         session.start(settings.seed)
-        traffic, elapsed = watch_traffic(session, signals, settings), 0.0
-        while elapsed < wanted - 1e-6:
-            pulse = session.call(
-                "advance", [], scene.begin + min(elapsed + INTERVAL_SECONDS, wanted)
-            )
+        session.call("watch", streets.in_view, [s.name for s in signals], settings.next_turn)
+        regimes = [signal.regime_at(scene.begin + wanted) for signal in signals]
+        histories = [[regime.rules.programme.first_stage] for regime in regimes]
+        until = 0.0
+        while True:
+            pulse = session.call("advance", [], scene.begin + until)
             elapsed = pulse.time - scene.begin
             if not pulse.expected:
                 raise InputError(
                     f"{scenario}: all traffic has gone after {elapsed:g} s; choose an earlier --at"
                 )
-            observation = session.call("observe")
-            traffic.update(observation)
-            for guard in guards:
-                state, stages = observation.states[guard.signal.name], guard.signal.stages
-                guard.history.append(stages.index(state) if state in stages else guard.history[-1])
-            observer(elapsed, min(1.0, elapsed / wanted))
-        return to_instance(f"{scenario.file.stem}-at-{wanted:g}s", traffic, guards, shapes=True)
+            estimate = traffic.update(pulse.readings)
+            if elapsed >= len(histories[0]) * INTERVAL_SECONDS - 1e-6:
+                for signal, regime, history in zip(signals, regimes, histories, strict=True):
+                    state, stages = pulse.readings.states[signal.name], regime.rules.stages
+                    history.append(stages.index(state) if state in stages else history[-1])
+            if elapsed >= wanted - 1e-6:
+                name = f"{scenario.file.stem}-at-{wanted:g}s"
+                return Modeller(streets, regimes).instance(name, estimate, histories, shapes=True)
+            observer(elapsed, elapsed / wanted)
+            until = min(elapsed + tick_seconds(scene.step), wanted)

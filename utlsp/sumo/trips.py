@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 
-def trip_figures(tripinfo: Path, statistics: Path) -> dict[str, float | None]:
+def trip_figures(tripinfo: Path) -> dict[str, float | None]:
     """Delay is timeLoss + departDelay. Trips that never ended or never began count too."""
     delays, served, walking = [], 0, []
     for _, element in ElementTree.iterparse(tripinfo):
@@ -22,7 +22,6 @@ def trip_figures(tripinfo: Path, statistics: Path) -> dict[str, float | None]:
                     sum(max(_seconds(w, "timeLoss"), _seconds(w, "waitingTime")) for w in walks)
                 )
             element.clear()
-    safety = ElementTree.parse(statistics).find("safety")
     return {
         "delay": float(np.mean(delays)) if delays else None,
         "delay_p95": float(np.percentile(delays, 95)) if delays else None,
@@ -30,7 +29,18 @@ def trip_figures(tripinfo: Path, statistics: Path) -> dict[str, float | None]:
         "served": served,
         "pedestrians": len(walking),
         "pedestrian_delay": float(np.mean(walking)) if walking else None,
-        "collisions": None if safety is None else int(safety.get("collisions", 0)),
+    }
+
+
+def safety_figures(statistics: Path, collisions: Path) -> dict[str, int]:
+    root = ElementTree.parse(statistics)
+    counts = {k: v for tag in ("safety", "teleports") for e in root.iter(tag) for k, v in e.items()}
+    lanes = [element.get("lane", "") for element in ElementTree.parse(collisions).iter("collision")]
+    return {
+        "collisions": int(counts.get("collisions", 0)),
+        "junction_collisions": sum(lane.startswith(":") for lane in lanes),
+        "emergency_brakings": int(counts.get("emergencyBraking", 0)),
+        "teleports": int(counts.get("total", 0)),
     }
 
 

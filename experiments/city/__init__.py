@@ -1,0 +1,1 @@
+"""`utlsp sumo`: its commands, comparisons of controllers, and their report."""

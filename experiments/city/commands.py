@@ -1,0 +1,221 @@
+"""`utlsp sumo import`, `utlsp sumo run` and `utlsp sumo compare`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from shlex import quote
+from typing import Annotated, Any
+
+import typer
+
+from experiments.city import options as city
+from utlsp.cli import options
+from utlsp.cli.generate import save_and_show
+from utlsp.cli.output import notice, number, show, table
+from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, progress_bar
+from utlsp.files.atomic import check_writable
+from utlsp.method import DEFAULT_METHOD
+from utlsp.sumo.scenario import choose_scenario
+from utlsp.sumo.settings import Controller, check_settings
+
+_FIGURES = {
+    "delay": ("delay s", 1),
+    "delay_worst": ("worst seed", 1),
+    "delay_p95": ("95th pct s", 1),
+    "served": ("served", 0),
+    "pedestrian_delay": ("pedestrian s", 1),
+    "breaches": ("breaches", 1),
+    "gridlocks": ("gridlocks", 1),
+    "collisions": ("collisions", 1),
+    "emergency_brakings": ("emergency braking", 1),
+    "fallbacks": ("fallbacks", 1),
+    "plan_seconds_max": ("slowest plan s", 3),
+}
+
+app = typer.Typer(help="Import SUMO scenarios, and control their lights.", no_args_is_help=True)
+
+
+@app.command("import")
+def import_(
+    out: Annotated[Path, typer.Option(help="The instance file to write.")],
+    configuration: city.Configuration = None,
+    net: city.Net = None,
+    routes: city.Routes = None,
+    at: Annotated[
+        float | None,
+        typer.Option(
+            help="Seconds after the scenario's begin. By default 900, or half its length."
+        ),
+    ] = None,
+    seed: options.SeedOption = 1,
+    signals: city.Signals = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Make an instance from a scenario's traffic at one moment."""
+    from utlsp.sumo.snapshot import import_scenario
+
+    scenario = choose_scenario(configuration, net, routes)
+    check_writable(out, *scenario.files)
+    settings = check_settings(seed=seed, signals=signals or ())
+    with progress_bar("loading the scenario") as update:
+        instance = import_scenario(
+            scenario, at, settings, lambda seconds, share: update(f"{seconds:,.0f} s", share)
+        )
+    save_and_show(instance, out, as_json)
+
+
+@app.command()
+def run(
+    out: Annotated[Path, typer.Option(help="The folder for SUMO's output and the summary.")],
+    configuration: city.Configuration = None,
+    net: city.Net = None,
+    routes: city.Routes = None,
+    controller: Annotated[
+        str, typer.Option(help=f"Who sets the lights: {city.CONTROLLERS}.")
+    ] = Controller.predictive.value,
+    seed: options.SeedOption = 1,
+    duration: city.Duration = None,
+    signals: city.Signals = None,
+    gui: Annotated[bool, typer.Option("--gui", help="Watch it in sumo-gui.")] = False,
+    yellow: city.Yellow = None,
+    all_red: city.AllRed = None,
+    min_green: city.MinGreen = 5,
+    max_red: city.MaxRed = None,
+    next_turn: Annotated[
+        bool,
+        typer.Option(help="Whether vehicles' next turns are known.", rich_help_panel=city.PLANNING),
+    ] = True,
+    method: Annotated[
+        str, typer.Option(help="The method that plans the network.", rich_help_panel=city.PLANNING)
+    ] = DEFAULT_METHOD,
+    parameters: options.SetOption = None,
+    plan_seconds: city.PlanSeconds = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Simulate a scenario under one controller. It writes nothing beside the scenario's files."""
+    from utlsp.sumo import outputs
+    from utlsp.sumo.episode import run_scenario
+
+    scenario = choose_scenario(configuration, net, routes)
+    settings = check_settings(
+        controller=controller,
+        seed=seed,
+        duration=duration,
+        signals=signals or (),
+        yellow=yellow,
+        all_red=all_red,
+        min_green=min_green,
+        max_red=max_red,
+        next_turn=next_turn,
+        method=method,
+        parameters=options.parse_settings(parameters),
+        plan_seconds=plan_seconds,
+    )
+    outputs.check_folder(out)
+    label = settings.label()
+    with cancel_on_interrupt() as cancel, progress_bar("loading the scenario") as update:
+        episode = run_scenario(
+            scenario,
+            settings,
+            label=label,
+            gui=gui,
+            cancel=cancel,
+            observer=lambda seconds, share: update(f"{label}: {seconds:,.0f} s", share),
+        )
+    outputs.save_files(out, episode.files)
+    outputs.save_summary(out, [episode.summary])
+    notices = episode.notices + episode.findings
+    for text in notices:
+        notice(f"note: {text}")
+    content = {**episode.summary, "notices": notices, "out": str(out)}
+    show(as_json, content, _figures_table([episode.summary]), f"\nfiles: {out}")
+    if cancel.is_set():
+        raise typer.Exit(INTERRUPTED)
+
+
+@app.command()
+def compare(
+    out: Annotated[Path, typer.Option(help="The folder for the summary, picture and runs.")],
+    configuration: city.Configuration = None,
+    net: city.Net = None,
+    routes: city.Routes = None,
+    controllers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--controller",
+            help=f"Repeat it: {city.CONTROLLERS}. Yours join those named, or all if none is.",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, max=1000, help="Seeds 1 to this are run.")] = 3,
+    duration: city.Duration = None,
+    signals: city.Signals = None,
+    address: options.AddressOption = None,
+    yellow: city.Yellow = None,
+    all_red: city.AllRed = None,
+    min_green: city.MinGreen = 5,
+    max_red: city.MaxRed = None,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            help=f"The method that plans the network: {DEFAULT_METHOD}. Repeat it to compare some.",
+            rich_help_panel=city.PLANNING,
+        ),
+    ] = None,
+    parameters: options.SetOption = None,
+    plan_seconds: city.PlanSeconds = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run every controller over several seeds, on all cores."""
+    from experiments.city import comparison, figures
+    from utlsp.plots.figures import save_figure
+
+    scenario = choose_scenario(configuration, net, routes)
+    shared = {
+        "duration": duration,
+        "signals": signals or (),
+        "yellow": yellow,
+        "all_red": all_red,
+        "min_green": min_green,
+        "max_red": max_red,
+        "parameters": options.parse_settings(parameters),
+        "plan_seconds": plan_seconds,
+    }
+    contenders = comparison.contenders(controllers or (), methods or [DEFAULT_METHOD], shared)
+    total = len(contenders) * seeds
+    with cancel_on_interrupt() as cancel, progress_bar("loading the scenario") as update:
+        runs, notices = comparison.compare_controllers(
+            scenario,
+            contenders,
+            range(1, seeds + 1),
+            out,
+            address=address,
+            cancel=cancel,
+            observer=lambda done: update(f"{done} of {total} runs", done / total),
+        )
+    for text in notices:
+        notice(f"note: {text}")
+    if not runs.empty:
+        picture = out / "delay.png"
+        save_figure(figures.delay_figure(runs), picture)
+        rows = json.loads(figures.by_controller(runs).reset_index().to_json(orient="records"))
+        content = {
+            "controllers": rows,
+            "notices": notices,
+            "out": str(out),
+            "picture": str(picture),
+        }
+        places = f"\nfiles: {out}", f"picture: {picture}", f"Next: utlsp report {quote(str(out))}"
+        show(as_json, content, _figures_table(rows), *places)
+    if cancel.is_set():
+        raise typer.Exit(INTERRUPTED)
+
+
+def _figures_table(rows: Sequence[dict[str, Any]]) -> str:
+    """Without the columns that no row fills."""
+    shown = {n: form for n, form in _FIGURES.items() if any(r.get(n) is not None for r in rows)}
+    cells = [
+        [row["controller"], *(number(row.get(name), places) for name, (_, places) in shown.items())]
+        for row in rows
+    ]
+    return table(["controller", *(title for title, _ in shown.values())], cells)

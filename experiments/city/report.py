@@ -1,0 +1,96 @@
+"""The report on a folder of runs in SUMO."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+from scipy import stats
+
+from experiments.city.figures import by_controller, delay_figure
+from experiments.reports.publishing import publish
+from utlsp.control.audit import RULES
+from utlsp.errors import InputError
+from utlsp.sumo.outputs import read_summary
+from utlsp.sumo.settings import Controller
+
+_DELAY = {
+    "delay": "mean",
+    "delay_worst": "worst seed",
+    "delay_p95": "95th percentile",
+    "served": "served",
+    "pedestrian_delay": "pedestrians",
+}
+_SAFETY = {f"{rule}_breaches": rule.replace("_", " ") for rule in RULES} | {
+    "jams": "jams",
+    "gridlocks": "gridlocks",
+    "teleports": "teleports",
+    "collisions": "collisions",
+    "junction_collisions": "in junctions",
+    "emergency_brakings": "emergency braking",
+}
+_PLANNING = {
+    "plan_seconds_mean": "mean plan s",
+    "plan_seconds_max": "slowest plan s",
+    "fallbacks": "fallbacks",
+    "max_red_overrides": "overrides",
+}
+_MOST_FINDINGS = 100
+
+
+def city_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    return _tables(_finished(folder)[0])
+
+
+def write_city_report(folder: Path, out: Path) -> list[Path]:
+    runs, notes = _finished(folder)
+    findings = [
+        f"{run.controller}, seed {run.seed}: {line}"
+        for run in runs.dropna(subset="findings").sort_values(["controller", "seed"]).itertuples()
+        for line in run.findings.splitlines()
+    ]
+    if len(findings) > _MOST_FINDINGS:
+        notes.append(f"The first {_MOST_FINDINGS} findings are shown; the summary has them all.")
+    if runs["breaches"].isna().any():
+        notes.append("These runs were stored without an audit, or checks inside junctions.")
+    settings = json.loads(runs["settings"].iloc[0])
+    options = ("duration", "signals", "yellow", "all_red", "min_green", "max_red")
+    return publish(
+        "city.html",
+        out,
+        _tables(runs),
+        {"delay": delay_figure(runs)},
+        title=folder.resolve().name,
+        notes=notes,
+        runs=len(runs),
+        controllers=runs["controller"].nunique(),
+        scenario=", ".join(runs["scenario"].unique()),
+        findings=findings[:_MOST_FINDINGS],
+        options={name: settings[name] for name in options if settings.get(name) not in (None, [])},
+    )
+
+
+def _finished(folder: Path) -> tuple[pd.DataFrame, list[str]]:
+    runs = read_summary(folder)
+    cut_short = runs["interrupted"].fillna(False).astype(bool)
+    if cut_short.all():
+        raise InputError(f"{folder}: no run has finished")
+    notes = [f"{cut_short.sum()} runs were interrupted, and are left out."] * bool(cut_short.any())
+    return runs[~cut_short], notes
+
+
+def _tables(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    means = by_controller(runs)
+    delay = means[list(_DELAY)].rename(columns=_DELAY)
+    delay.insert(0, "seeds", runs.groupby("controller").size())
+    by_seed = runs.pivot_table("delay", "seed", "controller")
+    if Controller.own in by_seed and by_seed.shape[1] > 1:
+        differences = by_seed.sub(by_seed[Controller.own], axis=0).drop(columns=Controller.own)
+        delay["against own"] = differences.mean()
+        delay["± 95%"] = differences.sem() * stats.t.ppf(0.975, differences.count() - 1)
+    tables = {
+        "delay": delay,
+        "safety": means[list(_SAFETY)].rename(columns=_SAFETY),
+        "planning": means[list(_PLANNING)].rename(columns=_PLANNING).dropna(how="all"),
+    }
+    filled = {name: table.dropna(axis=1, how="all") for name, table in tables.items()}
+    return {name: table for name, table in filled.items() if not table.empty}

@@ -1,0 +1,85 @@
+"""A user's controller, behind the same guard."""
+
+import pytest
+
+import utlsp
+from tests.scenarios import ONE_JUNCTION, assert_safe, run, scenario, shown
+
+STAGES = ["GGgrrrGGgrrr", "rrrGGgrrrGGg"]
+CODE = """
+import numpy as np
+from utlsp.control import from_sumo_rl
+
+class Restless:
+    label = "restless"
+    turns = 0
+    def __call__(self, observation):
+        self.turns += 1
+        return {name: np.int64(self.turns % 2) for name in observation.signals}
+
+def longest_queue(signal, state):
+    assert state.dtype == np.float32 and state.shape == (2 + 1 + 4 + 4,)
+    assert state[:2].sum() == 1 and (state[7:] <= state[3:7]).all()
+    return int(state[[8, 10]].sum() > state[[7, 9]].sum())
+
+trained = from_sumo_rl(longest_queue)
+
+def failing(observation):
+    return 1 / 0
+
+elsewhere = lambda observation: {"A1": 0}
+beyond = lambda observation: {"A0": 2}
+fraction = lambda observation: {"A0": 0.5}
+listed = lambda observation: [1]
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = scenario(tmp_path_factory.mktemp("own"), [*ONE_JUNCTION, "--no-turnarounds"]).parent
+    (folder / "mine.py").write_text(CODE)
+    return folder
+
+
+def test_the_guard_holds_a_restless_one_to_the_rules(folder):
+    episode = run(folder / "s.sumocfg", controller=f"{folder}/mine.py:Restless")
+    assert (episode.summary["controller"], episode.summary["breaches"]) == ("restless", 0)
+    assert_safe(shown(episode)["A0"], STAGES)
+
+
+def test_a_policy_from_sumo_rl_gets_its_observation(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    ours, own = (run(folder / "s.sumocfg", controller=c).summary for c in ("mine:trained", "own"))
+    assert ours["controller"] == "longest_queue"
+    assert ours["delay"] < own["delay"]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("mine.py:failing", r"at 0 s: ZeroDivisionError: .* \(mine.py, line 20\)"),
+        ("mine.py:elsewhere", "no signal 'A1'"),
+        ("mine.py:beyond", "stages 0 to 1, and no 2"),
+        ("mine.py:fraction", "and no 0.5"),
+        ("mine.py:listed", "expected a dict"),
+        ("mine.py:restless", "no function or class 'restless' .did you mean 'Restless'"),
+        ("gone.py:x", "gone.py: no such file"),
+    ],
+)
+def test_its_faults_are_named(folder, name, message):
+    with pytest.raises(utlsp.InputError, match=message):
+        run(folder / "s.sumocfg", controller=f"{folder}/{name}")
+
+
+def test_a_jam_that_no_signal_can_dissolve_is_reported(tmp_path):
+    broken_down = '<stop lane="A0right0_0" endPos="8" duration="900"/>'
+    demand = f'<trip id="t" depart="0" from="left0A0" to="A0right0">{broken_down}</trip>'
+    demand += '<flow id="f" from="left0A0" to="A0right0" begin="5" end="60" period="9"/>'
+    demand += '<flow id="g" from="top0A0" to="A0bottom0" begin="5" end="300" period="9"/>'
+    episode = run(
+        scenario(tmp_path, demand=demand, options={"end": 400}), controller="max-pressure"
+    )
+    assert (episode.summary["gridlocks"], episode.summary["breaches"]) == (1, 0)
+    assert episode.findings[0].startswith("gridlock from ")
+    assert episode.findings[0].endswith("on lane left0A0_0, still there at the end")
+    assert episode.summary["served"] == 33  # All of the cross traffic.

@@ -1,0 +1,56 @@
+"""What a user's controller is shown at each tick."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from utlsp.control.sensing.readings import Readings, Vehicle
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.signals.guard import Guard
+
+
+@dataclass(frozen=True)
+class SignalView:
+    stages: tuple[str, ...]  # State strings. A wish is a position in this list.
+    stage: int  # The one that is shown, or that a change is leading to.
+    seconds: float  # Since that change began.
+    may_change: bool  # Whether the guard would begin some change now.
+    state: str  # What the lights show.
+    phases: tuple[str, ...]  # The states of all phases of the programme in force.
+    lanes: Mapping[str, float]  # Those that end at its stop lines, in its lights' order: lengths.
+    lights: Mapping[int, tuple[str, ...]]  # The lanes that each light governs.
+    pedestrians: Mapping[int, int]  # How many wait at each light.
+
+
+@dataclass(frozen=True)
+class Observation:
+    time: float
+    signals: Mapping[str, SignalView]
+    vehicles: Mapping[str, Sequence[Vehicle]]  # By lane, the foremost first. No empty lanes.
+
+
+Controller = Callable[[Observation], Mapping[str, int] | None]
+
+
+def observe(readings: Readings, streets: Streets, guards: Sequence[Guard]) -> Observation:
+    views = {guard.signal.name: _view(guard, readings, streets) for guard in guards}
+    return Observation(readings.time, views, readings.vehicles)
+
+
+def _view(guard: Guard, readings: Readings, streets: Streets) -> SignalView:
+    connections, now = guard.signal.connections, readings.time
+    lights: dict[int, tuple[str, ...]] = {}
+    for connection in connections:
+        lights[connection.light] = (*lights.get(connection.light, ()), connection.source)
+    crossings = {c.light: streets.lanes[c.inside[0]].edge for c in connections if c.walking}
+    others = [time for stage, time in enumerate(guard.ready_at) if stage != guard.stage]
+    return SignalView(
+        stages=guard.regime.rules.stages,
+        stage=guard.stage,
+        seconds=now - guard.chosen_at,
+        may_change=not guard.heads.busy and any(time <= now + 1e-6 for time in others),
+        state=guard.heads.state,
+        phases=tuple(phase.state for phase in guard.regime.programme.phases),
+        lanes={c.source: streets.lanes[c.source].length for c in connections},
+        lights=lights,
+        pedestrians={light: readings.waiting.get(edge, 0) for light, edge in crossings.items()},
+    )

@@ -1,0 +1,228 @@
+"""An estimate as an instance of the model. Each movement is a chain of cells."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from utlsp.control.planning.movements import Movement, Queueing
+from utlsp.control.sensing import estimate as column
+from utlsp.control.sensing.estimate import Estimate
+from utlsp.control.sensing.junctions import METRES_PER_VEHICLE
+from utlsp.control.sensing.readings import SENSING_METRES
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.signals.colours import RED, YIELDING
+from utlsp.control.signals.signal import Regime
+from utlsp.model.instance import Instance
+from utlsp.model.network import Array
+
+INTERVAL_SECONDS = 5.0
+_CELLS = 5
+_RESOLUTION = 100
+_SHORTEST_HORIZON, _LONGEST_HORIZON = 8, 24
+# Per lane. A longer street does not fill up within the window.
+_SHORT_STREET_VEHICLES = 20
+_START_UP_SECONDS = 0.75
+# Of the saturation flow, for a green that must give way.
+_YIELDING_SHARE = 0.5
+_RAREST_TURN = 0.05
+# Approaching traffic makes this share of the speed limit.
+_PACE = 0.8
+
+Turn = tuple[int, int, float]  # A movement downstream, the cell that it is entered at, and a share.
+
+
+class Modeller:
+    """A cell is an interval of free flow, counted from the stop line."""
+
+    def __init__(self, streets: Streets, regimes: Sequence[Regime]) -> None:
+        self._streets, self.regimes = streets, regimes
+        self._queueing = Queueing(streets, regimes)
+        self.movements, self._movement_of = self._queueing.movements, self._queueing.movement_of
+        self._cell_metres = [
+            _PACE * INTERVAL_SECONDS * streets.lanes[m.lanes[0]].speed for m in self.movements
+        ]
+        self._min_greens = [_min_intervals(regime) for regime in regimes]
+
+    def volumes(self, estimate: Estimate) -> Array:
+        """[movement, cell]"""
+        rows = estimate.arrivals
+        counts = rows[:, column.COUNT] * (rows[:, column.METRES] >= 0)
+        return self._in_cells(self._queueing.assign(rows), rows[:, column.JOINS], counts)
+
+    def instance(
+        self, name: str, estimate: Estimate, histories: Sequence[list[int]], shapes: bool
+    ) -> Instance:
+        """`histories` are the stages of each signal in the intervals so far."""
+        turns, storage, strays = self._turns(estimate)
+        rates = (estimate.outside_rate + strays) * INTERVAL_SECONDS
+        arrivals = self._in_cells(self._movement_of, estimate.warning, rates).round(2).tolist()
+        volumes = self.volumes(estimate).round(2).tolist()
+        deepest: dict[int, int] = defaultdict(int)
+        for target, cell, _ in (turn for own in turns.values() for turn in own):
+            deepest[target] = max(deepest[target], cell)
+        links: list[dict[str, Any]] = []
+        streams: list[dict[str, Any]] = []
+        greens: dict[Movement, list[tuple[int, str]]] = defaultdict(list)
+        for number, movement in enumerate(self.movements):
+            # A plan leaves out the far cells that nothing can be in. A map shows them all.
+            used = [c for c in range(_CELLS) if volumes[number][c] or arrivals[number][c] or shapes]
+            cells = 1 if movement.walking else 1 + max([deepest[number], *used])
+            outlines = self._cell_shapes(number, cells) if shapes else [None] * cells
+            for cell, shape in enumerate(outlines):
+                own = cell_id(movement, cell)
+                links.append(
+                    {
+                        "id": own,
+                        "travel_time": INTERVAL_SECONDS,
+                        "vehicles": volumes[number][cell],
+                        "arrivals": arrivals[number][cell],
+                        "capacity": None if cell else storage.get(number),
+                        "shape": shape,
+                    }
+                )
+                if cell:
+                    streams.append(
+                        {"id": own, "from": own, "to": cell_id(movement, cell - 1), "ratio": 1}
+                    )
+            targets = [(cell_id(self.movements[t], cell), s) for t, cell, s in turns[number]]
+            for right, stream in _exits(movement, targets):
+                streams.append(stream)
+                greens[movement].append((right, stream["id"]))
+        slowest = max(self._min_greens)
+        return Instance.model_validate(
+            {
+                "name": name,
+                "interval": INTERVAL_SECONDS,
+                # Long intergreens pay off only over long cycles, which the window must then hold.
+                "horizon": min(_LONGEST_HORIZON, _SHORTEST_HORIZON * max(1, slowest - 1)),
+                "speeds": [1],
+                "resolution": _RESOLUTION,
+                "links": links,
+                "streams": streams,
+                "intersections": [
+                    self._intersection(signal, history, greens)
+                    for signal, history in enumerate(histories)
+                ],
+            }
+        )
+
+    def _intersection(
+        self, signal: int, history: list[int], greens: dict[Movement, list[tuple[int, str]]]
+    ) -> dict[str, Any]:
+        movements, min_green = self._queueing.by_signal[signal], self._min_greens[signal]
+        ids = self.regimes[signal].rules.programme.stage_ids
+        own = self._streets.signals[signal]
+        ends = [self._streets.lanes[c.source].shape[-1] for c in own.connections]
+        x, y = (round(sum(axis) / len(ends), 1) for axis in zip(*ends, strict=True))
+        stages = [
+            {
+                "id": name,
+                "streams": [s for m in movements for r, s in greens[m] if m.rights[n] >= r],
+            }
+            for n, name in enumerate(ids)
+        ]
+        shown = [ids[stage] for stage in history[-min_green - 1 :]]
+        return {
+            "id": own.name,
+            "x": x,
+            "y": y,
+            "min_green": min_green,
+            "history": shown,
+            "stages": stages,
+        }
+
+    def _in_cells(self, movements: Array, seconds: Array, counts: Array) -> Array:
+        table = np.zeros((len(self.movements) + 1, _CELLS))
+        cells = np.minimum(seconds // INTERVAL_SECONDS, _CELLS - 1).astype(int)
+        np.add.at(table, (movements, cells), counts)
+        return table[:-1]
+
+    def _turns(self, estimate: Estimate) -> tuple[dict[int, list[Turn]], dict[int, float], Array]:
+        """Turns within view; short streets' capacities; and rates from signals further away."""
+        rate = estimate.outside_rate + estimate.coupled_rate + 1e-9
+        total = np.bincount(self._movement_of, rate)
+        flows: dict[tuple[int, int], float] = defaultdict(float)
+        metres, strays = {}, estimate.coupled_rate.copy()
+        for source, target, share, distance in zip(
+            *(c.tolist() for c in estimate.turns), strict=True
+        ):
+            pair = int(self._movement_of[source]), int(self._movement_of[target])
+            if distance <= SENSING_METRES + 50 and max(pair) < len(self.movements):
+                flows[pair] += share * rate[source] / total[pair[0]]
+                metres[pair], strays[target] = distance, 0.0
+        turns: dict[int, list[Turn]] = defaultdict(list)
+        storage: dict[int, float] = {}
+        for (source, target), share in flows.items():
+            movement, distance = self.movements[target], metres[source, target]
+            if share >= _RAREST_TURN:
+                cell = min(_CELLS - 1, int(distance / self._cell_metres[target]))
+                turns[source].append((target, max(0, cell - 1), math.floor(100 * share) / 100))
+            if distance < _SHORT_STREET_VEHICLES * METRES_PER_VEHICLE:
+                # Besides the queue, the cell holds those who pass through it within the interval.
+                fits = len(movement.lanes) * distance / METRES_PER_VEHICLE
+                fits = round(fits + movement.saturation * INTERVAL_SECONDS, 1)
+                storage[target] = min(fits, storage.get(target, fits))
+        return turns, storage, strays
+
+    def _cell_shapes(self, number: int, cells: int) -> list[Any]:
+        """The approach cut into cells, the stop line's first. Each runs with the traffic."""
+        movement, metres = self.movements[number], cells * self._cell_metres[number]
+        points = self._streets.approach_shape(movement.lanes[-1], 0 if movement.walking else metres)
+        line = np.array(points[::-1])
+        along = np.append(0, np.hypot(*np.diff(line, axis=0).T).cumsum())
+        shapes = []
+        for near, far in pairwise(np.linspace(0, min(along[-1], metres), cells + 1)):
+            marks = [far, *along[(near < along) & (along < far)][::-1], near]
+            shape = np.column_stack([np.interp(marks, along, axis) for axis in line.T])
+            shapes.append(shape.round(1).tolist())
+        return shapes
+
+
+def cell_id(movement: Movement, cell: int) -> str:
+    return f"{movement.name}/{cell}"
+
+
+def _min_intervals(regime: Regime) -> int:
+    """The model has one `min_green` for a signal, and its stage begins with the intergreen."""
+    changes = regime.changes
+    others = ~np.eye(len(changes.lengths), dtype=bool)
+    holds = changes.lengths + changes.direct_rests().max(axis=2)
+    return (
+        max(1, math.ceil(np.median(holds[others]) / INTERVAL_SECONDS - 1e-6)) if others.any() else 1
+    )
+
+
+def _exits(
+    movement: Movement, targets: list[tuple[str, float]]
+) -> list[tuple[int, dict[str, Any]]]:
+    """The streams over the stop line, each with the least right that turns it green.
+
+    A movement that gives way in some stages and not in others has two sets of streams: one for
+    either kind of green, and one for the extra flow under protection.
+    """
+    rights, per_second = sorted(set(movement.rights) - {RED}), movement.saturation
+    layers = [(rights[0], _YIELDING_SHARE), (rights[-1], 1 - _YIELDING_SHARE)]
+    if len(rights) == 1 or movement.walking:
+        layers = [(rights[0], 1.0)]
+        per_second *= 1 if rights[0] > YIELDING else (1 + _YIELDING_SHARE) / 2
+    lost = movement.intergreen + _START_UP_SECONDS
+    ages = range(1, 2 + int(lost // INTERVAL_SECONDS) + 1)
+    seconds = [min(INTERVAL_SECONDS, max(0.0, age * INTERVAL_SECONDS - lost)) for age in ages]
+    exits = []
+    for right, layer in layers:
+        ratios = [(target, math.floor(100 * layer * share) / 100) for target, share in targets]
+        leaving = round(layer - sum(ratio for _, ratio in ratios), 2)
+        for target, ratio in [*ratios, (None, leaving)]:
+            stream = {
+                "id": f"{movement.name}>{target or 'out'}>{right}",
+                "from": cell_id(movement, 0),
+                "to": target,
+                "ratio": ratio,
+                "max_flow": [math.ceil(100 * per_second * ratio * s) / 100 for s in seconds],
+            }
+            exits.append((right, stream))
+    return exits

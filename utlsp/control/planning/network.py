@@ -1,0 +1,139 @@
+"""Rolling horizon: a method plans a window for all signals, from its plan of an interval ago."""
+
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from utlsp.control.planning.modelling import INTERVAL_SECONDS, Modeller, cell_id
+from utlsp.control.sensing.estimate import Estimate
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.signals.guard import Guard
+from utlsp.kernels.signals import repair, signal_rules
+from utlsp.method import find_method
+from utlsp.model.instance import Instance
+from utlsp.model.network import Array
+from utlsp.model.schedule import to_schedule, to_stages
+from utlsp.model.simulator import simulate
+from utlsp.run import Run
+from utlsp.solving import solve
+
+# A budget of evaluations makes a run repeatable. The clock cuts it short only on a huge network.
+_EVALUATIONS_PER_GENE = 30
+_FEWEST_EVALUATIONS = 1_000
+_USUAL_SECONDS = 0.15 * INTERVAL_SECONDS
+# How many intervals ahead the predicted queues are checked.
+LEADS = (1, 4)
+
+
+@dataclass(frozen=True)
+class Search:
+    method: str
+    parameters: dict[str, Any]
+    seconds: float | None
+    seed: int
+
+
+class NetworkPlanner:
+    def __init__(self, streets: Streets, guards: Sequence[Guard], search: Search) -> None:
+        self._streets, self._guards, self._search = streets, guards, search
+        self.fallbacks = 0
+        self.first_failure: str | None = None
+        self.overhead = 0.0  # Compiling and starting up, which is done once.
+        # By lead: rows of (predicted, the queue when it was predicted, observed).
+        self._queues: dict[int, list[Array]] = defaultdict(list)
+        self._plans = 0
+        self._plan: Array | None = None
+        self._start_afresh()
+
+    def plan(self, estimate: Estimate) -> Array | None:
+        """[signal, interval] stages; or None if planning fails or takes longer than an interval."""
+        if [guard.regime for guard in self._guards] != self._modeller.regimes:
+            self._start_afresh()
+        for history, guard in zip(self._histories, self._guards, strict=True):
+            history.append(guard.stage)
+        began, overhead = time.perf_counter(), self.overhead
+        self._plans += 1
+        forecast = None
+        try:
+            instance = self._modeller.instance("now", estimate, self._histories, shapes=False)
+            self._plan = self._solve(instance)
+            if time.perf_counter() - began - (self.overhead - overhead) > INTERVAL_SECONDS:
+                raise TimeoutError("the plan took longer than an interval")
+            forecast = self._forecast(instance, self._plan)
+        except Exception as error:  # Users' own methods plan here too.
+            self._plan = None
+            self.fallbacks += 1
+            self.first_failure = self.first_failure or f"{type(error).__name__}: {error}"
+        self._check_forecasts(self._modeller.volumes(estimate)[:, 0], forecast)
+        return self._plan
+
+    def figures(self) -> dict[str, float]:
+        """Errors are mean absolute ones, in vehicles per movement; `naive` assumes no change."""
+        figures: dict[str, float] = {"fallbacks": self.fallbacks}
+        for lead, rows in self._queues.items():
+            predicted, before, observed = np.concatenate(rows).T
+            ahead = f"{lead * INTERVAL_SECONDS:g}s"
+            figures["queue_mean"] = float(observed.mean())
+            figures[f"queue_error_{ahead}"] = float(np.abs(predicted - observed).mean())
+            figures[f"queue_error_{ahead}_naive"] = float(np.abs(before - observed).mean())
+        return figures
+
+    def _start_afresh(self) -> None:
+        """Another programme has other stages and movements."""
+        self._modeller = Modeller(self._streets, [guard.regime for guard in self._guards])
+        self._histories: list[list[int]] = [[] for _ in self._guards]
+        self._forecasts: deque[Array | None] = deque(maxlen=max(LEADS))
+        self._plan = None
+
+    def _solve(self, instance: Instance) -> Array:
+        search, start = self._search, None
+        began = time.perf_counter()
+        repair(signal_rules(instance.network), np.zeros((0, 1, 1), np.int8))
+        self.overhead += time.perf_counter() - began
+        if self._plan is not None:
+            shifted = np.column_stack([self._plan[:, 1:], self._plan[:, -1]])[None].copy()
+            repair(signal_rules(instance.network), shifted)
+            start = to_schedule(instance, shifted[0])
+        seconds, evaluations, cancel = search.seconds, None, threading.Event()
+        if seconds is None and find_method(search.method).needs_seconds:
+            seconds = _USUAL_SECONDS
+        if seconds is None:
+            genes = len(self._guards) * instance.horizon
+            evaluations = _FEWEST_EVALUATIONS + _EVALUATIONS_PER_GENE * genes
+
+        def watch(run: Run) -> None:
+            if run.seconds > (INTERVAL_SECONDS if seconds else _USUAL_SECONDS):
+                cancel.set()
+
+        result = solve(
+            instance,
+            search.method,
+            seed=search.seed * 10**6 + self._plans,
+            seconds=seconds,
+            evaluations=evaluations,
+            parameters=search.parameters,
+            start=start,
+            cancel=cancel,
+            observer=watch,
+        )
+        self.overhead += result.compile_seconds + result.startup_seconds
+        if result.schedule is None:
+            raise TimeoutError(f"{search.method} found no schedule in time")
+        return to_stages(instance, result.schedule)
+
+    def _forecast(self, instance: Instance, plan: Array) -> Array:
+        """[interval, movement] vehicles in the stop-line cell."""
+        number = {link.id: position for position, link in enumerate(instance.links)}
+        stop_lines = [number[cell_id(movement, 0)] for movement in self._modeller.movements]
+        return simulate(instance.network, plan).volumes[:, stop_lines] / instance.resolution
+
+    def _check_forecasts(self, observed: Array, newest: Array | None) -> None:
+        for lead in LEADS:
+            if len(self._forecasts) >= lead and (earlier := self._forecasts[-lead]) is not None:
+                self._queues[lead].append(np.column_stack([earlier[lead], earlier[0], observed]))
+        self._forecasts.append(newest)

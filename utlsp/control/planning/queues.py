@@ -1,0 +1,306 @@
+"""One signal's queues under a plan, vehicle by vehicle, and a local search for a better plan.
+
+A plan is rows of (stage, seconds from now at which the change to it begins).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from utlsp.control.sensing.estimate import (
+    CONNECTION,
+    COUNT,
+    DUE,
+    HEADWAY,
+    LEADER,
+    METRES,
+    SPEED,
+)
+from utlsp.kernels.jit import inline, kernel, routine
+from utlsp.kernels.rng import below, uniform
+from utlsp.model.network import Array
+
+MOST_CHANGES = 8
+NEVER = 1e6
+_SLOTS = 64
+STAGE, TIME = 0, 1
+# A queue for another connection holds a vehicle up until it has shrunk by this much for each metre.
+_SECONDS_PER_METRE = 0.15
+SHORTEST_HORIZON = 40.0
+_START_UP_SECONDS = 1.0
+_GAP_SECONDS = 4.0
+_RESTART_SECONDS_PER_SPEED = 0.2
+# A full street is expected to stay so for this long.
+_FULL_SECONDS = 8.0
+# Whoever is left at the horizon is charged this share of their wait again.
+_LEFT_OVER = 0.8
+# What a change must gain, in vehicle-seconds. Long queues stretch the horizon, and reach further
+# than can be seen: their lost time costs more.
+_CHANGE, _CHANGE_PER_SECOND = 0.2, 0.1
+
+
+class Junction(NamedTuple):
+    """Lights that change alike are a group. Times count from the beginning of a change."""
+
+    closes: Array  # [stage, next stage, group] or NaN
+    opens: Array  # [stage, next stage, group] or NaN
+    holds: Array  # [stage before, stage, next stage] from one change's beginning to the next's
+    group: Array  # [connection]
+    lane: Array  # [connection]
+    exit: Array  # [connection]
+    pocket: Array  # [connection] how many can wait inside the junction
+    foes: Array  # [connection, n] those it gives way to, then −1
+
+
+class Outlook(NamedTuple):
+    """The present. Its times are by the clock, but the arrivals' are from now."""
+
+    stage: int
+    time: float
+    horizon: float
+    ready: Array  # [stage] the earliest change to it
+    green_until: Array  # [group] for one that is about to end; or −∞
+    green_from: Array  # [group] or ∞
+    room: Array  # [connection]
+    weight: Array  # [connection] of its users' delay
+    arrivals: Array  # [row, column] in the order in which they queue
+
+
+class Scratch(NamedTuple):
+    greens: Array  # [group, n, (from, until)]
+    spells: Array  # [group] how many greens it has
+    lane_free: Array  # [connection]
+    own_free: Array  # [connection]
+    turned: Array  # [connection, 2] when the last two who gave way left the junction
+    sent: Array  # [connection]
+    due: Array  # [connection] shares that add up to the next whole vehicle
+    busy: Array  # [round, connection] bit t is set if a vehicle crosses in slot t of the horizon
+    trial: Array  # a plan
+
+
+def new_scratch(groups: int, connections: int) -> Scratch:
+    return Scratch(
+        np.zeros((groups, MOST_CHANGES + 3, 2)),
+        np.zeros(groups, np.int64),
+        np.zeros(connections),
+        np.zeros(connections),
+        np.zeros((connections, 2)),
+        np.zeros(connections),
+        np.zeros(connections),
+        np.zeros((2, connections), np.uint64),
+        np.zeros((MOST_CHANGES + 2, 2)),
+    )
+
+
+@routine
+def _lay_out_greens(junction: Junction, now: Outlook, plan: Array, count: int, s: Scratch) -> int:
+    """Makes the plan one that the guard allows, in place, and returns how many changes are left."""
+    groups = len(s.spells)
+    for g in range(groups):
+        n = 0
+        if now.green_until[g] >= now.time:
+            s.greens[g, 0, 0], s.greens[g, 0, 1], n = 0.0, now.green_until[g] - now.time, 1
+        if now.green_from[g] < np.inf:
+            s.greens[g, n, 0], s.greens[g, n, 1] = (
+                now.green_from[g] - now.time + _START_UP_SECONDS,
+                NEVER,
+            )
+            n += 1
+        s.spells[g] = n
+    before, stage, began, kept = -1, now.stage, 0.0, 0
+    for k in range(count):
+        after = int(plan[k, STAGE])
+        if after == stage:
+            continue
+        if before < 0:
+            earliest = max(0.0, now.ready[after] - now.time)
+        else:
+            earliest = began + junction.holds[before, stage, after]
+        time = max(plan[k, TIME], earliest)
+        if time >= now.horizon or kept == MOST_CHANGES:
+            break
+        plan[kept, STAGE], plan[kept, TIME] = after, time
+        for g in range(groups):
+            n = s.spells[g]
+            if junction.closes[stage, after, g] >= 0 and n:
+                s.greens[g, n - 1, 1] = time + junction.closes[stage, after, g]
+            if junction.opens[stage, after, g] >= 0:
+                s.greens[g, n, 0] = time + junction.opens[stage, after, g] + _START_UP_SECONDS
+                s.greens[g, n, 1], s.spells[g] = NEVER, n + 1
+        before, stage, began, kept = stage, after, time, kept + 1
+    return kept
+
+
+@inline
+def _next_green(s: Scratch, group: int, time: float, yellow: float) -> float:
+    for n in range(s.spells[group]):
+        if time <= s.greens[group, n, 1] + yellow:
+            return max(time, s.greens[group, n, 0])
+    return NEVER
+
+
+@inline
+def _bits(seconds: float, slot: float) -> np.uint64:
+    return np.uint64((1 << max(1, int(seconds / slot + 0.5))) - 1)
+
+
+@inline
+def _next_gap(junction: Junction, s: Scratch, connection: int, time: float, slot: float) -> float:
+    """A turn needs a few seconds free of those with priority."""
+    busy = np.uint64(0)
+    for foe in junction.foes[connection]:
+        if foe < 0:
+            break
+        busy |= s.busy[0, foe]
+    bit, need = int(time / slot), _bits(_GAP_SECONDS, slot)
+    while bit < _SLOTS and (busy >> np.uint64(bit)) & need:
+        bit += 1
+    return max(time, bit * slot)
+
+
+@routine
+def _discharge(junction: Junction, now: Outlook, s: Scratch, lap: int, departures: Array) -> float:
+    """The delay. The first lap finds when traffic crosses; in the second, turns wait for gaps."""
+    for c in range(len(s.sent)):
+        s.lane_free[c] = s.own_free[c] = s.turned[c, 0] = s.turned[c, 1] = s.sent[c] = 0.0
+        s.due[c], s.busy[lap, c] = 0.5, 0
+    rows, horizon, delay = now.arrivals, now.horizon, 0.0
+    slot = max(1.0, horizon / _SLOTS)
+    for row in range(len(rows)):
+        c, due, count = int(rows[row, CONNECTION]), rows[row, DUE], rows[row, COUNT]
+        lane, whole = junction.lane[c], count >= 0.99
+        time = free = max(due, s.lane_free[lane])
+        if rows[row, METRES] >= 0:
+            leader = int(rows[row, LEADER])
+            if leader >= 0:
+                time = max(time, departures[leader] + 1 - _SECONDS_PER_METRE * rows[leader, METRES])
+            if not whole:
+                time = max(time, s.own_free[c])
+            s.sent[junction.exit[c]] += count
+            if s.sent[junction.exit[c]] > now.room[c] + 0.3:
+                time = max(time, _FULL_SECONDS)
+            # One who comes at speed cannot stop for a fresh yellow.
+            yellow = 0.1 + max(0.0, rows[row, SPEED] - 5) / 10 * (time <= due + 0.5)
+            time = _next_green(s, junction.group[c], time, yellow)
+        taken = count * rows[row, HEADWAY]
+        if time > horizon:
+            # Whoever is left gets a turn later, and must then share the green with others.
+            time = max(horizon + _LEFT_OVER * max(0.0, horizon - due), free, s.own_free[c])
+            taken *= 2
+        s.own_free[c] = time + taken
+        s.lane_free[lane] = (
+            time + taken if whole else max(s.lane_free[lane], min(free, time)) + taken
+        )
+        if rows[row, METRES] < 0:
+            s.lane_free[lane] = 0.0
+        if lap and junction.foes[c, 0] >= 0:
+            time = _next_gap(junction, s, c, max(time, s.turned[c, 0]), slot)
+            if whole:
+                s.turned[c, 1], s.turned[c, 0] = s.turned[c, 0], time + taken
+                blocked_until = s.turned[c, 0 if junction.pocket[c] < 2 else 1] - taken
+                s.lane_free[lane] = max(s.lane_free[lane], blocked_until + 1)
+        s.due[c] += count
+        if s.due[c] >= 1 and time < _SLOTS * slot:
+            s.due[c] = min(s.due[c] - 1, 0.99)
+            s.busy[lap, c] |= _bits(2.0, slot) << np.uint64(time / slot)
+        departures[row] = time
+        wait = time - due
+        # Braking to a halt costs more than the wait: it takes time to speed up again.
+        delay += (
+            count
+            * now.weight[c]
+            * (wait + _RESTART_SECONDS_PER_SPEED * rows[row, SPEED] * min(1.0, wait / 3))
+        )
+    return delay
+
+
+@inline
+def _delay(junction: Junction, now: Outlook, s: Scratch, turning: bool, departures: Array) -> float:
+    delay = _discharge(junction, now, s, 0, departures)
+    return _discharge(junction, now, s, 1, departures) if turning else delay
+
+
+@inline
+def _copy(source: Array, target: Array, count: int) -> None:
+    for k in range(count):
+        target[k, STAGE], target[k, TIME] = source[k, STAGE], source[k, TIME]
+
+
+@inline
+def _insert(plan: Array, count: int, at: int, stage: float, time: float) -> int:
+    for k in range(count, at, -1):
+        plan[k, STAGE], plan[k, TIME] = plan[k - 1, STAGE], plan[k - 1, TIME]
+    plan[at, STAGE], plan[at, TIME] = stage, time
+    return count + 1
+
+
+@routine
+def _vary(junction: Junction, now: Outlook, plan: Array, count: int, rng: Array) -> int:
+    """One random move, more often early in the plan, where it decides what is shown."""
+    stages, draw = len(now.ready), uniform(rng)
+    k = int(count * uniform(rng) ** 1.5)
+    if count and draw < 0.45:
+        shift = float(1 + int(12 * uniform(rng) ** 3)) * (2 * below(rng, 2) - 1)
+        for later in range(k, count if below(rng, 2) else k + 1):
+            plan[later, TIME] += shift
+    elif count and draw < 0.5:
+        shift = plan[0, TIME]
+        for later in range(count if below(rng, 2) else 1):
+            plan[later, TIME] -= shift
+    elif count and draw < 0.62:
+        for later in range(k, count - 1):
+            plan[later, STAGE] = plan[later + 1, STAGE]
+            if later > k or below(rng, 2):
+                plan[later, TIME] = plan[later + 1, TIME]
+        return count - 1
+    elif count and draw < 0.72:
+        plan[k, STAGE] = below(rng, stages)
+    elif count > 1 and draw < 0.77:
+        k = min(k, count - 2)
+        plan[k, STAGE], plan[k + 1, STAGE] = plan[k + 1, STAGE], plan[k, STAGE]
+    elif count <= MOST_CHANGES:
+        time = float(int(now.horizon * uniform(rng) ** 2))
+        at = 0
+        while at < count and plan[at, TIME] < time:
+            at += 1
+        interrupted = plan[at - 1, STAGE] if at else float(now.stage)
+        count = _insert(plan, count, at, float(below(rng, stages)), time)
+        if below(rng, 2):
+            count = _insert(plan, count, at + 1, interrupted, time + 5 + below(rng, 20))
+    return count
+
+
+@kernel
+def improve(
+    junction: Junction,
+    now: Outlook,
+    plans: Array,
+    counts: Array,
+    trials: int,
+    rng: Array,
+    s: Scratch,
+    departures: Array,
+) -> None:
+    """Improves each of `plans`, and puts the best first. `departures` are its rows' times."""
+    per_change = _CHANGE + _CHANGE_PER_SECOND * max(0.0, now.horizon - SHORTEST_HORIZON)
+    turning = False
+    for row in range(len(now.arrivals)):
+        turning |= junction.foes[int(now.arrivals[row, CONNECTION]), 0] >= 0
+    lowest = np.inf
+    for start in range(len(plans)):
+        plan, least = plans[start], np.inf
+        for trial in range(1 + trials):
+            count = counts[start]
+            _copy(plan, s.trial, count)
+            for _ in range(0 if not trial else 1 + (below(rng, 3) == 0)):
+                count = _vary(junction, now, s.trial, count, rng)
+            count = _lay_out_greens(junction, now, s.trial, count, s)
+            cost = _delay(junction, now, s, turning, departures) + per_change * count
+            if cost < least:
+                least, counts[start] = cost, count
+                _copy(s.trial, plan, count)
+        if least < lowest:
+            lowest, counts[0] = least, counts[start]
+            _copy(plan, plans[0], counts[0])
+    _lay_out_greens(junction, now, plans[0], counts[0], s)
+    _delay(junction, now, s, turning, departures)

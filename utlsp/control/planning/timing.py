@@ -1,0 +1,137 @@
+"""Times one signal's changes to the second, on its own queues and its exact intergreens."""
+
+import numpy as np
+
+from utlsp.control.planning import queues
+from utlsp.control.planning.queues import (
+    MOST_CHANGES,
+    SHORTEST_HORIZON,
+    STAGE,
+    TIME,
+    Junction,
+    Outlook,
+)
+from utlsp.control.scene import Lane
+from utlsp.control.sensing.junctions import METRES_PER_VEHICLE
+from utlsp.control.signals.colours import RED, right_of
+from utlsp.control.signals.guard import Guard
+from utlsp.control.signals.signal import Regime, Signal
+from utlsp.kernels.rng import new_rng
+from utlsp.model.network import Array
+
+_TRIALS = 200
+_SECONDS_PER_QUEUED, _LONGEST_HORIZON = 4.0, 150.0
+
+
+class Timing:
+    def __init__(self, guard: Guard, lanes: dict[str, Lane], seed: int) -> None:
+        self.guard, self.regime = guard, guard.regime
+        self.junction, self._lights = _describe(guard.signal, guard.regime, lanes)
+        self._scratch = queues.new_scratch(len(self._lights), len(guard.signal.connections))
+        self._rng = new_rng(seed)
+        # Its own plan from a tick ago, and one that has been proposed since.
+        self._plans = np.zeros((2, MOST_CHANGES + 2, 2))
+        self._counts = np.zeros(2, np.int64)
+        self._proposed = False
+        self.horizon = SHORTEST_HORIZON
+        self._note_lights(guard.chosen_at)
+        self._planned_at = guard.chosen_at
+
+    def look_ahead(self, queued: Array) -> None:
+        """Far enough to serve everyone: a short view of long queues makes cycles too short."""
+        longest = np.bincount(self.junction.lane, queued).max()
+        least = max(SHORTEST_HORIZON + _SECONDS_PER_QUEUED * longest, self.regime.rota.needed + 20)
+        self.horizon = min(float(least), _LONGEST_HORIZON)
+
+    def propose(self, stages: Array, interval: float) -> None:
+        """A stage for each interval from now."""
+        changes = np.flatnonzero(np.diff(stages, prepend=self.guard.stage))[:MOST_CHANGES]
+        self._plans[1, : len(changes)] = np.column_stack([stages[changes], changes * interval])
+        self._counts[1], self._proposed = len(changes), True
+
+    def plan(
+        self, now: float, arrivals: Array, room: Array, weight: Array, departures: Array
+    ) -> int:
+        """The stage to ask for. Fills in when each arrival would cross the stop line."""
+        guard, heads = self.guard, self.guard.heads
+        self._plans[0, :, TIME] -= now - self._planned_at
+        self._planned_at = now
+        if guard.ready_at is not self._ready_at or heads.withheld:
+            self._note_lights(now)
+        outlook = Outlook(
+            guard.stage, now, self.horizon, self._ready_at, *self._greens, room, weight, arrivals
+        )
+        free = self._free_at - now < 1.5
+        trials = _TRIALS if free else _TRIALS // 10
+        starts, self._proposed = 1 + self._proposed, False
+        queues.improve(
+            self.junction,
+            outlook,
+            self._plans[:starts],
+            self._counts,
+            trials,
+            self._rng,
+            self._scratch,
+            departures,
+        )
+        first = self._plans[0, 0].tolist()
+        return (
+            int(first[STAGE]) if self._counts[0] and first[TIME] < guard.tick / 2 else guard.stage
+        )
+
+    def _note_lights(self, now: float) -> None:
+        guard, heads = self.guard, self.guard.heads
+        self._ready_at = guard.ready_at
+        self._free_at = float(np.delete(guard.ready_at, guard.stage).min(initial=np.inf))
+        until = [heads.stops.get(light, -np.inf) for light in self._lights]
+        since = [
+            np.inf
+            if right_of(heads.target[light]) == RED
+            else now + guard.tick
+            if light in heads.withheld
+            else heads.started[light]
+            for light in self._lights
+        ]
+        self._greens = np.array(until), np.array(since)
+
+
+def _describe(signal: Signal, regime: Regime, lanes: dict[str, Lane]) -> tuple[Junction, list[int]]:
+    """With one light of each group."""
+    rules, changes, connections = regime.rules, regime.changes, signal.connections
+    count = rules.lights.count
+    ends = np.array([[change.ends[:count] for change in row] for row in changes.table])
+    starts = np.array([[change.starts[:count] for change in row] for row in changes.table])
+    # A turn on red has no times of its own.
+    goes = np.array([[right_of(letter) > RED for letter in state] for state in rules.stages])
+    closes = np.where(goes[:, None] & ~goes & np.isnan(ends), 0.0, ends)
+    opens = np.where(
+        goes & np.isnan(starts) & (~goes[:, None] | (ends >= 0)), changes.lengths[..., None], starts
+    )
+    marks = np.nan_to_num(np.vstack([goes, *closes, *opens]), nan=-1)
+    own = [connection.light for connection in connections]
+    _, members, group = np.unique(marks[:, own], axis=1, return_index=True, return_inverse=True)
+    lights = [own[member] for member in members]
+
+    yields = rules.gives_way[np.ix_(own, own)] & signal.geometry.foes
+    foes = np.full((len(own), 1 + yields.sum(axis=1).max()), -1)
+    for row, marked in zip(foes, yields, strict=True):
+        row[: marked.sum()] = np.flatnonzero(marked)
+    sources = [c.inside[0] if c.walking else c.source for c in connections]
+    targets = [c.target for c in connections]
+    holds = changes.lengths[..., None] + changes.direct_rests()
+    junction = Junction(
+        np.ascontiguousarray(closes[..., lights]),
+        np.ascontiguousarray(opens[..., lights]),
+        np.maximum(holds, 1.0),
+        group.ravel(),
+        np.array([sources.index(source) for source in sources]),
+        np.array([targets.index(target) for target in targets]),
+        np.array(
+            [
+                int(lanes[c.inside[0]].length / METRES_PER_VEHICLE) if len(c.inside) > 1 else 0
+                for c in connections
+            ]
+        ),
+        foes,
+    )
+    return junction, lights

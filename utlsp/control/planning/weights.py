@@ -1,0 +1,46 @@
+"""How much a second's delay counts at each connection, when a signal times its changes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from utlsp.control.sensing import estimate as column
+from utlsp.control.sensing.estimate import Estimate
+from utlsp.control.sensing.readings import QUEUE_SPEED, SENSING_METRES
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.signals.guard import Guard
+
+_BACKED_UP = 1.5
+_LITTLE_ROOM = 3
+# For each squared minute of waiting. Few walk, so by their number alone they would come last.
+_DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 2.0
+
+
+class Weights:
+    """A queue that backs up towards another signal delays others too. A long wait weighs more."""
+
+    def __init__(self, streets: Streets, guards: Sequence[Guard]) -> None:
+        signals = streets.signal_of.tolist()
+        self._lights = [
+            (guards[s], c.light) for s, c in zip(signals, streets.connections, strict=True)
+        ]
+        walking = [connection.walking for connection in streets.connections]
+        self._ageing = np.where(walking, _WALKERS_AGEING, _DRIVERS_AGEING)
+        self._backed_up = np.zeros(len(walking))
+        self.values = np.ones(len(walking))
+
+    def review(self, estimate: Estimate) -> None:
+        rows, turns, now = estimate.arrivals, estimate.turns, estimate.time
+        far = (rows[:, column.METRES] > 0.8 * SENSING_METRES) & (
+            rows[:, column.SPEED] < QUEUE_SPEED
+        )
+        backed_up = np.zeros(len(self.values), bool)
+        backed_up[rows[far, column.CONNECTION].astype(int)] = True
+        backed_up &= estimate.coupled_rate > estimate.outside_rate
+        backed_up[turns.target[estimate.room[turns.source] < _LITTLE_ROOM]] = True
+        # It fades slowly, because a long queue moves in waves.
+        self._backed_up += np.where(backed_up, 0.2, 0.05) * (backed_up - self._backed_up)
+        waited = now - np.array(
+            [guard.waiting_since.get(light, now) for guard, light in self._lights]
+        )
+        self.values = (1 + _BACKED_UP * self._backed_up) * (1 + self._ageing * (waited / 60) ** 2)

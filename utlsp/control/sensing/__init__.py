@@ -1,0 +1,1 @@
+"""From sightings to an estimate of who will reach each stop line, and when."""

@@ -1,0 +1,150 @@
+"""What would block a junction: those still inside it, and full streets before and beyond it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from utlsp.control.sensing.estimate import Estimate
+from utlsp.control.sensing.readings import AT_THE_LINE_METRES, Readings, Vehicle
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.signals.colours import is_green
+
+_CREEPING_SPEED = 1.0
+_GAP_METRES = 2.0
+METRES_PER_VEHICLE = 7.0
+_ACCELERATION = 2.0
+_WALKING_SPEED = 1.2
+_ENTERING_SPEED = 11.0
+_IMMINENT_SECONDS = 3.0
+# A street is full with less room than this, in vehicles. One that ends at a signal close ahead is
+# kept clearer: two junctions that each block the other's way out lock for good.
+_FULL, _SHORT_AND_FULL = 0.15, 0.7
+
+
+class _Occupant(NamedTuple):
+    way: int  # Its connection.
+    tail: float  # Metres that its rear has come.
+    speed: float  # Zero for one who must stop again if others are released.
+    backward: bool = False
+
+
+def room_beyond(streets: Streets, readings: Readings, exit_lane: str) -> float:
+    """Vehicles that still fit behind the first that stands on the street; or infinity."""
+    taken = 0.0
+    for lane, start in streets.beyond[exit_lane]:
+        for vehicle in reversed(readings.vehicles.get(lane, ())):
+            taken += vehicle.length + _GAP_METRES
+            if vehicle.speed < _CREEPING_SPEED:
+                return max(0.0, start + vehicle.position - taken) / METRES_PER_VEHICLE
+    return math.inf
+
+
+class Junction:
+    """One signal's junction, at one moment."""
+
+    def __init__(self, streets: Streets, readings: Readings, estimate: Estimate, signal: int):
+        self._streets, self._readings, self._estimate = streets, readings, estimate
+        self._number, self._first = signal, streets.first[signal]
+        self._signal = streets.signals[signal]
+        self._state = readings.states[self._signal.name]
+
+    def obstructed(self, lights: set[int]) -> set[int]:
+        """Of these lights, those that would release someone into a full street or into another."""
+        geometry, connections = self._signal.geometry, self._signal.connections
+        arriving = self._estimate.first_arrival[self._first :]
+        released = [
+            n for n, c in enumerate(connections) if c.light in lights and arriving[n] < math.inf
+        ]
+        blocked = {n for n in released if self._is_bound_for_a_full_street(n)}
+        for way, tail, speed, backward in self._occupants() if released else ():
+            for n in (n for n in released if geometry.foes[way, n]):
+                far = (
+                    geometry.lengths[way] - geometry.near[way, n]
+                    if backward
+                    else geometry.far[way, n]
+                )
+                walking = connections[way].walking
+                clear = (far - tail) / speed if walking else _seconds_to_cover(far - tail, speed)
+                reach = 0.0 if connections[n].walking else geometry.near[n, way]
+                if far > tail and clear > arriving[n] + reach / _ENTERING_SPEED:
+                    blocked.add(n)
+        return {connections[n].light for n in blocked}
+
+    def overflowing(self) -> set[int]:
+        """Lights whose first vehicle stands, with a queue that reaches the junction behind it."""
+        streets, lights = self._streets, set()
+        for source, (exits, ways) in streets.short_approaches[self._number].items():
+            head = self._head(source, ways)
+            if head is not None and any(room_beyond(streets, self._readings, e) < 1 for e in exits):
+                lights |= head
+        return lights
+
+    def feeding_full_streets(self) -> set[int]:
+        """Lights that are about to let someone into a short street that is full."""
+        room = self._estimate.room[self._first : self._first + len(self._signal.connections)]
+        return {
+            self._signal.connections[n].light
+            for n in (room < _SHORT_AND_FULL).nonzero()[0].tolist()
+            if self._signal.connections[n].target in self._streets.short_exits
+            and self._is_bound_for_a_full_street(n)
+        }
+
+    def _head(self, source: str, ways: list[int]) -> set[int] | None:
+        """The lights that the foremost vehicle from this lane may be waiting for, if it stands."""
+        vehicles, connections = self._readings.vehicles, self._signal.connections
+        for way in ways:
+            if len(connections[way].inside) > 1 and _stands(
+                vehicles.get(connections[way].inside[0])
+            ):
+                return {connections[way].light}
+        if not _stands(own := vehicles.get(source)):
+            return None
+        assert own
+        if (
+            own[0].at_stop
+            or self._streets.lanes[source].length - own[0].position > AT_THE_LINE_METRES
+        ):
+            return None
+        return {own[0].light[1]} if own[0].light else {connections[way].light for way in ways}
+
+    def _is_bound_for_a_full_street(self, way: int) -> bool:
+        estimate, number = self._estimate, self._first + way
+        short = self._signal.connections[way].target in self._streets.short_exits
+        return bool(
+            estimate.room[number] < (_SHORT_AND_FULL if short else _FULL)
+            and estimate.first_arrival[number] < _IMMINENT_SECONDS
+        )
+
+    def _occupants(self) -> Iterator[_Occupant]:
+        """Those inside the junction whose green is over."""
+        streets, readings = self._streets, self._readings
+        for way, connection in enumerate(self._signal.connections):
+            if is_green(self._state[connection.light]):
+                continue
+            if connection.walking:
+                length = self._signal.geometry.lengths[way]
+                for lane, position, forward in readings.walkers:
+                    if lane == connection.inside[0]:
+                        come = position if forward else length - position
+                        yield _Occupant(way, come, _WALKING_SPEED, not forward)
+                continue
+            start = 0.0
+            for lane in connection.inside:
+                gives_way = lane != connection.inside[-1]
+                # A cyclist who turns in two steps waits at a stop line of their own.
+                for v in () if lane in streets.stop_lines else readings.vehicles.get(lane, ()):
+                    yield _Occupant(
+                        way, start + v.position - v.length, 0.0 if gives_way else v.speed
+                    )
+                start += streets.lanes[lane].length
+
+
+def _stands(vehicles: list[Vehicle] | None) -> bool:
+    return bool(vehicles and vehicles[0].speed < _CREEPING_SPEED)
+
+
+def _seconds_to_cover(metres: float, speed: float) -> float:
+    """One who stands may stay there."""
+    if speed < 0.1:
+        return math.inf
+    return (math.sqrt(speed**2 + 2 * _ACCELERATION * max(metres, 0)) - speed) / _ACCELERATION

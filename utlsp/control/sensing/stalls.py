@@ -1,0 +1,56 @@
+"""Vehicles that stand for no reason that can be seen, and that a green would not move."""
+
+from utlsp.control.sensing.flows import Track
+from utlsp.control.sensing.intentions import Intention
+from utlsp.control.sensing.readings import AT_THE_LINE_METRES, STANDING_SPEED, Readings, Vehicle
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.signals.colours import PROTECTED, RED, right_of
+
+_CLOSE_BEHIND_METRES = 8.0
+_GRACE_SECONDS = 3.0
+# A stall is expected to go on for this share of its length so far, up to a limit.
+_PERSISTENCE, _LONGEST_SECONDS = 0.6, 30.0
+_FORGOTTEN_PER_SECOND = 0.05
+# Waiting for a gap is mostly a reason.
+_YIELDING_SHARE = 0.2
+_MOST_LANES_AHEAD = 30
+
+
+def expected_stall(
+    track: Track,
+    vehicle: Vehicle,
+    gap: float,
+    intentions: list[Intention],
+    streets: Streets,
+    readings: Readings,
+    elapsed: float,
+) -> float:
+    """Seconds until it will move. `gap` is to the vehicle ahead on its lane. Updates the track."""
+    if vehicle.speed > STANDING_SPEED:
+        track.stalled = 0.0
+    if vehicle.speed > STANDING_SPEED or gap <= _CLOSE_BEHIND_METRES:
+        return 0.0
+    number, _, metres = max(intentions, key=lambda intention: intention[1])
+    if metres < AT_THE_LINE_METRES:
+        signal, light = streets.lights[number]
+        right = right_of(readings.states[signal][light])
+        unexplained = {RED: 0.0, PROTECTED: 1.0}.get(right, _YIELDING_SHARE)
+    else:
+        unexplained = 0.0 if _is_behind_another(vehicle, streets, readings) else 1.0
+    track.stalled += elapsed * (unexplained or -_FORGOTTEN_PER_SECOND * track.stalled)
+    return min(_LONGEST_SECONDS, _PERSISTENCE * max(0.0, track.stalled - _GRACE_SECONDS))
+
+
+def _is_behind_another(vehicle: Vehicle, streets: Streets, readings: Readings) -> bool:
+    """On the lanes ahead. A queue leaves junctions clear, so their length does not count."""
+    lanes, reach = streets.lanes, 2 * _CLOSE_BEHIND_METRES
+    frontier = [(vehicle.lane, lanes[vehicle.lane].length - vehicle.position)]
+    for name, metres in frontier:
+        for after in lanes[name].successors if metres < reach else ():
+            inside = after.startswith(":")
+            if others := readings.vehicles.get(after):
+                if inside or metres + others[-1].position - others[-1].length < reach:
+                    return True
+            elif after in streets.leads_to and len(frontier) < _MOST_LANES_AHEAD:
+                frontier.append((after, metres + (0.0 if inside else lanes[after].length)))
+    return False

@@ -1,0 +1,122 @@
+"""The streets before and beyond each connection, by distance: edges can be shorter than a car."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from utlsp.control.scene import Point, Scene
+from utlsp.control.sensing.readings import SENSING_METRES, Light
+from utlsp.control.signals.signal import Signal
+
+_BEYOND_METRES = 60.0
+_SHORT_METRES = 100.0
+
+
+class Streets:
+    """Numbers the connections of all signals in one row, signal by signal."""
+
+    def __init__(self, scene: Scene, signals: Sequence[Signal]) -> None:
+        self.lanes, self.signals = scene.lanes, signals
+        self.connections = [c for signal in signals for c in signal.connections]
+        counts = [len(signal.connections) for signal in signals]
+        self.first = [0, *accumulate(counts)]  # [signal] its first connection.
+        self.signal_of = np.repeat(np.arange(len(signals)), counts)
+        self.lights: list[Light] = [(s.name, c.light) for s in signals for c in s.connections]
+        self._beside, self._before = defaultdict(list), defaultdict(list)
+        for name, lane in scene.lanes.items():
+            self._beside[lane.edge].append(name)
+            for successor in lane.successors:
+                self._before[successor].append(name)
+        self.stop_lines = {c.source for i in scene.installations.values() for c in i.connections}
+        # For each lane in view, the connections that it leads to, and how far its start is.
+        self.leads_to: dict[str, dict[int, float]] = defaultdict(dict)
+        self._by_light: dict[Light, list[int]] = defaultdict(list)
+        for number, connection in enumerate(self.connections):
+            if not connection.walking:
+                self._by_light[self.lights[number]].append(number)
+                for name, distance in self._upstream(connection.source).items():
+                    self.leads_to[name][number] = distance
+        # For each lane out of a junction, the lanes straight on, and how far their starts are.
+        self.beyond = {
+            c.target: self._downstream(c.target) for c in self.connections if not c.walking
+        }
+        # [signal] for each stop line that is close behind a junction: the lanes out of that one
+        # which lead to it, and the signal's connections from it.
+        self.short_approaches = [self._short_approaches(signal) for signal in signals]
+        self.short_exits = {
+            lane for own in self.short_approaches for exits, _ in own.values() for lane in exits
+        }
+        self._chosen: dict[tuple[str, Light], int | None] = {}
+
+    @property
+    def in_view(self) -> set[str]:
+        inside = {lane for connection in self.connections for lane in connection.inside}
+        return {*self.leads_to, *inside, *(lane for b in self.beyond.values() for lane, _ in b)}
+
+    def connection(self, lane: str, light: Light) -> int | None:
+        """The one that a vehicle on this lane takes at that light, if we control it."""
+        if (lane, light) not in self._chosen:
+            reachable = self.leads_to.get(lane, {})
+            self._chosen[lane, light] = max(
+                self._by_light.get(light, ()),
+                key=lambda n: (self.connections[n].source == lane, n in reachable),
+                default=None,
+            )
+        return self._chosen[lane, light]
+
+    def approach_shape(self, name: str, metres: float) -> list[Point]:
+        """The lane and those that lead straight to it, for at least that far if they go on."""
+        points, length = list(self.lanes[name].shape), self.lanes[name].length
+        for _ in range(100):
+            feeders = [lane for lane in self._before[name] if lane not in self.stop_lines]
+            if length >= metres or not feeders:
+                break
+            name = max(feeders, key=lambda lane: self.lanes[lane].speed)  # Turns are slower.
+            points, length = [*self.lanes[name].shape, *points], length + self.lanes[name].length
+        return points
+
+    def _upstream(self, source: str) -> dict[str, float]:
+        """Dijkstra against the traffic, with free lane changes, up to the previous signal."""
+        distances: dict[str, float] = {}
+        frontier = [(0.0, source)]
+        while frontier:
+            ahead, name = heapq.heappop(frontier)
+            if name in distances or ahead > SENSING_METRES:
+                continue
+            distances[name] = ahead + self.lanes[name].length
+            for other in () if name.startswith(":") else self._beside[self.lanes[name].edge]:
+                heapq.heappush(frontier, (ahead, other))
+            for other in self._before[name]:
+                if other not in self.stop_lines:
+                    heapq.heappush(frontier, (distances[name], other))
+        return distances
+
+    def _short_approaches(self, signal: Signal) -> dict[str, tuple[list[str], list[int]]]:
+        approaches = {}
+        for source in dict.fromkeys(c.source for c in signal.connections if not c.walking):
+            behind = [(source, self.lanes[source].length)]
+            for name, metres in behind:
+                feeders = self._before[name] if metres < _SHORT_METRES else ()
+                behind += [
+                    (n, metres + self.lanes[n].length) for n in feeders if n not in self.stop_lines
+                ][: 50 - len(behind)]
+            if exits := [
+                name for name, metres in behind if name in self.beyond and metres < _SHORT_METRES
+            ]:
+                ways = [n for n, c in enumerate(signal.connections) if c.source == source]
+                approaches[source] = exits, ways
+        return approaches
+
+    def _downstream(self, name: str) -> list[tuple[str, float]]:
+        chain = [(name, 0.0)]
+        while True:
+            lane, metres = self.lanes[name], chain[-1][1] + self.lanes[name].length
+            if metres > _BEYOND_METRES or not lane.successors:
+                return chain
+            if name in self.stop_lines:  # Whoever waits to turn just beyond it blocks it too.
+                return chain + [(n, metres) for n in lane.successors if n.startswith(":")]
+            name = lane.successors[0]
+            chain.append((name, metres))

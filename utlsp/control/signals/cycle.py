@@ -1,0 +1,80 @@
+"""A programme's phases as a graph, which follows `next`."""
+
+import heapq
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+
+from utlsp.control.scene import Logic, Programme
+
+
+class Cycle:
+    """Only the phases that can be reached. `numbers` has their places in the programme."""
+
+    def __init__(self, programme: Programme) -> None:
+        phases, fixed = programme.phases, programme.logic == Logic.fixed
+
+        def following(number: int) -> list[int]:
+            named = [n for n in phases[number].next if 0 <= n < len(phases)]
+            return (named[:1] if fixed else named) or [(number + 1) % len(phases)]
+
+        reached = [programme.current]
+        for number in reached:
+            reached += [n for n in dict.fromkeys(following(number)) if n not in reached]
+        self.numbers = sorted(reached)
+        self.current = self.numbers.index(programme.current)
+        self.phases = [phases[number] for number in self.numbers]
+        self.following = [[self.numbers.index(n) for n in following(p)] for p in self.numbers]
+        # The least that each phase lasts when the programme runs.
+        self.seconds = [
+            phase.seconds if fixed or phase.min_seconds is None else phase.min_seconds
+            for phase in self.phases
+        ]
+
+    def steps(self) -> Iterator[tuple[int, int]]:
+        return ((phase, after) for phase, afters in enumerate(self.following) for after in afters)
+
+    def routes(self, start: int) -> Iterator[tuple[float, list[int]]]:
+        """The quickest way to the start of each phase, nearest first, with both ends."""
+        frontier, seen = [(0.0, [start])], set()
+        while frontier:
+            seconds, route = heapq.heappop(frontier)
+            if route[-1] not in seen:
+                seen.add(route[-1])
+                yield seconds, route
+                for after in self.following[route[-1]]:
+                    heapq.heappush(frontier, (seconds + self.seconds[route[-1]], [*route, after]))
+
+    def spells(
+        self,
+        during: Sequence[bool],
+        seconds: Sequence[float],
+        combine: Callable[[float, float], float] = operator.add,
+        after: Sequence[bool] | None = None,
+    ) -> list[float]:
+        """For each way into a run of such phases, the least that the run can come to."""
+        entries = [
+            phase
+            for before, phase in self.steps()
+            if during[phase] and not during[before] and (after is None or after[before])
+        ]
+        lengths = (self._shortest_spell(phase, during, seconds, combine) for phase in entries)
+        return [length for length in lengths if length < math.inf]
+
+    def _shortest_spell(
+        self,
+        entry: int,
+        during: Sequence[bool],
+        seconds: Sequence[float],
+        combine: Callable[[float, float], float],
+    ) -> float:
+        frontier, seen = [(0.0, entry)], set()
+        while frontier:
+            so_far, phase = heapq.heappop(frontier)
+            if not during[phase]:
+                return so_far
+            if phase not in seen:
+                seen.add(phase)
+                for after in self.following[phase]:
+                    heapq.heappush(frontier, (combine(so_far, seconds[phase]), after))
+        return math.inf

@@ -1,0 +1,24 @@
+"""What a programme says of its own stages and times."""
+
+from dataclasses import dataclass
+
+from utlsp.model.network import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Timings:
+    """Arrays run over lights or over `colours.aspects`. Times are in seconds."""
+
+    stages: tuple[str, ...]  # States.
+    stage_ids: tuple[str, ...]
+    first_stage: int
+    following: tuple[tuple[int, ...], ...]  # The stages that the programme goes to from each.
+    min_stage: Array  # [stage]
+    shown: Array  # [phase, aspect] all that the programme ever shows together.
+    min_green: Array  # [aspect] from `minDur`; for a crossing, its walk.
+    yellow: Array  # [light] the longest
+    shortest_yellow: Array  # [light]
+    red_yellow: Array  # [light]
+    gap: Array  # [aspect, aspect] the least time from one's end to the other's start.
+    successive: Array  # [aspect, aspect] that gap is an intergreen: no stage is served in it.
+    beside_yellow: Array  # [light, light] the second is green at times while the first is yellow.

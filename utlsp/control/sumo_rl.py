@@ -1,0 +1,70 @@
+"""A policy that was trained in sumo-rl, as a controller."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from utlsp.control.observation import Controller, Observation, SignalView
+from utlsp.control.signals.colours import aspects
+from utlsp.model.network import Array
+
+_MIN_GAP_METRES = 2.5
+_HALTING_SPEED = 0.1
+
+
+def from_sumo_rl(
+    policy: Callable[[str, Array], int],
+    *,
+    delta_time: float = 5,
+    yellow_time: float = 2,
+    min_green: float = 5,
+) -> Callable[[], Controller]:
+    """`policy(signal id, default observation)` returns the number of a green phase.
+
+    The times are those that it was trained with. They shape its observation, not the lights.
+    """
+
+    class Policy:
+        label = getattr(policy, "__name__", "sumo-rl")
+
+        def __init__(self) -> None:
+            self._next_at = -np.inf
+            self._wishes: dict[str, int] = {}
+
+        def __call__(self, observation: Observation) -> dict[str, int]:
+            if observation.time >= self._next_at - 1e-6:
+                self._next_at = observation.time + delta_time
+                for name, signal in observation.signals.items():
+                    actions = _actions(signal)
+                    state = _vector(observation, signal, actions, yellow_time + min_green)
+                    action = int(policy(name, state))
+                    if not 0 <= action < len(actions):
+                        raise ValueError(
+                            f"signal {name} has {len(actions)} actions, and no {action}"
+                        )
+                    self._wishes[name] = _closest(actions[action], signal.stages)
+            return self._wishes
+
+    return Policy
+
+
+def _actions(signal: SignalView) -> list[str]:
+    return [state for state in signal.phases if "y" not in state and state.strip("rs")]
+
+
+def _closest(state: str, choices: tuple[str, ...] | list[str]) -> int:
+    return int(np.argmin([(aspects(state) != aspects(choice)).sum() for choice in choices]))
+
+
+def _vector(observation: Observation, signal: SignalView, actions: list[str], hold: float) -> Array:
+    """The phase, one-hot; whether its minimum is over; each lane's density; each lane's queue."""
+    phase = np.zeros(len(actions))
+    phase[_closest(signal.stages[signal.stage], actions)] = 1
+    densities, queues = [], []
+    for lane, length in signal.lanes.items():
+        vehicles = observation.vehicles.get(lane, ())
+        space = _MIN_GAP_METRES + sum(v.length for v in vehicles) / max(1, len(vehicles))
+        densities.append(len(vehicles) * space / length)
+        queues.append(sum(v.speed < _HALTING_SPEED for v in vehicles) * space / length)
+    parts = [phase, [signal.seconds >= hold], np.minimum(densities, 1), np.minimum(queues, 1)]
+    return np.concatenate(parts).astype(np.float32)
