@@ -66,14 +66,15 @@ class BuiltIn(Driver):
             if switch <= now + 1e-6:
                 changes += self._hand_over(signal, now)
         if pulse.inspection and TUNINGS[self.settings.controller].skips:
-            self._recall(now, pulse.inspection.calls)
-        soonest = max(min(switches.values()), now + tick_seconds(self.session.scene.step))
+            self._calls = {light: self._calls.get(light, now) for light in pulse.inspection.calls}
+        due = now if self._recall(now) else min(switches.values())
+        soonest = max(due, now + tick_seconds(self.session.scene.step))
         return sorted(changes), min(soonest, now + _IDLE_SECONDS)
 
-    def _recall(self, now: float, calls: list[Light]) -> None:
-        """SUMO has no detector for some lanes, and a logic that skips would leave them for ever."""
-        self._calls = {light: self._calls.get(light, now) for light in calls}
-        overdue = {s: n for (s, n), since in self._calls.items() if now - since >= _RECALL_SECONDS}
+    def _recall(self, now: float) -> bool:
+        """Serves overdue calls, and says if there are any. SUMO has no detector for some lanes."""
+        late = [light for light, since in self._calls.items() if now - since >= _RECALL_SECONDS]
+        overdue = dict(sorted(late, key=self._calls.__getitem__, reverse=True))
         for signal in self.signals:
             if signal.name in overdue and signal not in self._guards:
                 regime = signal.regime_at(self._since[signal])
@@ -85,6 +86,7 @@ class BuiltIn(Driver):
                     and home in logic.exits[stage]
                 ):
                     self.session.call("resume", signal.name, logic.name, logic.exits[stage][home])
+        return bool(overdue)
 
     def _showing(self, signal: Signal, logic: Logic) -> tuple[int | None, float]:
         """The stage, unless a change is under way, and its seconds so far."""

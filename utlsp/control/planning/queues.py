@@ -20,7 +20,7 @@ from utlsp.kernels.jit import inline, kernel, routine
 from utlsp.kernels.rng import below, uniform
 from utlsp.model.network import Array
 
-MOST_CHANGES = 8
+MOST_CHANGES = 14
 NEVER = 1e6
 _SLOTS = 64
 STAGE, TIME = 0, 1
@@ -36,7 +36,7 @@ _FULL_SECONDS = 8.0
 _LEFT_OVER = 0.8
 # What a change must gain, in vehicle-seconds. Long queues stretch the horizon, and reach further
 # than can be seen: their lost time costs more.
-_CHANGE, _CHANGE_PER_SECOND = 0.2, 0.1
+_CHANGE, _LOST_SECOND = 0.2, 0.012
 
 
 class Junction(NamedTuple):
@@ -44,6 +44,7 @@ class Junction(NamedTuple):
 
     closes: Array  # [stage, next stage, group] or NaN
     opens: Array  # [stage, next stage, group] or NaN
+    lengths: Array  # [stage, next stage]
     holds: Array  # [stage before, stage, next stage] from one change's beginning to the next's
     group: Array  # [connection]
     lane: Array  # [connection]
@@ -282,7 +283,7 @@ def improve(
     departures: Array,
 ) -> None:
     """Improves each of `plans`, and puts the best first. `departures` are its rows' times."""
-    per_change = _CHANGE + _CHANGE_PER_SECOND * max(0.0, now.horizon - SHORTEST_HORIZON)
+    per_second = _LOST_SECOND * max(0.0, now.horizon - SHORTEST_HORIZON)
     turning = False
     for row in range(len(now.arrivals)):
         turning |= junction.foes[int(now.arrivals[row, CONNECTION]), 0] >= 0
@@ -295,7 +296,11 @@ def improve(
             for _ in range(0 if not trial else 1 + (below(rng, 3) == 0)):
                 count = _vary(junction, now, s.trial, count, rng)
             count = _lay_out_greens(junction, now, s.trial, count, s)
-            cost = _delay(junction, now, s, turning, departures) + per_change * count
+            cost = _delay(junction, now, s, turning, departures)
+            stage = now.stage
+            for k in range(count):
+                after = int(s.trial[k, STAGE])
+                cost, stage = cost + _CHANGE + per_second * junction.lengths[stage, after], after
             if cost < least:
                 least, counts[start] = cost, count
                 _copy(s.trial, plan, count)

@@ -19,7 +19,7 @@ from utlsp.control.signals.signal import Regime, Signal
 from utlsp.kernels.rng import new_rng
 from utlsp.model.network import Array
 
-_TRIALS = 200
+_FEWEST_TRIALS, _MOST_TRIALS = 200, 800
 _SECONDS_PER_QUEUED, _LONGEST_HORIZON = 4.0, 150.0
 
 
@@ -29,9 +29,10 @@ class Timing:
         self.junction, self._lights = _describe(guard.signal, guard.regime, lanes)
         self._scratch = queues.new_scratch(len(self._lights), len(guard.signal.connections))
         self._rng = new_rng(seed)
-        # Its own plan from a tick ago, and one that has been proposed since.
-        self._plans = np.zeros((2, MOST_CHANGES + 2, 2))
-        self._counts = np.zeros(2, np.int64)
+        # Its own plan from a tick ago; and, once an interval, the network's and the programme's.
+        self._plans = np.zeros((3, MOST_CHANGES + 2, 2))
+        self._counts = np.zeros(3, np.int64)
+        self._trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, 12 * len(self.junction.lengths) ** 2))
         self._proposed = False
         self.horizon = SHORTEST_HORIZON
         self._note_lights(guard.chosen_at)
@@ -47,7 +48,11 @@ class Timing:
         """A stage for each interval from now."""
         changes = np.flatnonzero(np.diff(stages, prepend=self.guard.stage))[:MOST_CHANGES]
         self._plans[1, : len(changes)] = np.column_stack([stages[changes], changes * interval])
-        self._counts[1], self._proposed = len(changes), True
+        self._counts[1:], self._proposed = (len(changes), MOST_CHANGES), True
+        stage, following = self.guard.stage, self.regime.rules.programme.following
+        for row in self._plans[2]:
+            stage = next(iter(following[stage]), stage)
+            row[:] = stage, 0
 
     def plan(
         self, now: float, arrivals: Array, room: Array, weight: Array, departures: Array
@@ -62,8 +67,8 @@ class Timing:
             guard.stage, now, self.horizon, self._ready_at, *self._greens, room, weight, arrivals
         )
         free = self._free_at - now < 1.5
-        trials = _TRIALS if free else _TRIALS // 10
-        starts, self._proposed = 1 + self._proposed, False
+        trials = self._trials // (1 if free else 10)
+        starts, self._proposed = 3 if self._proposed else 1, False
         queues.improve(
             self.junction,
             outlook,
@@ -122,6 +127,7 @@ def _describe(signal: Signal, regime: Regime, lanes: dict[str, Lane]) -> tuple[J
     junction = Junction(
         np.ascontiguousarray(closes[..., lights]),
         np.ascontiguousarray(opens[..., lights]),
+        changes.lengths,
         np.maximum(holds, 1.0),
         group.ravel(),
         np.array([sources.index(source) for source in sources]),

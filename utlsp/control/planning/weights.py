@@ -13,7 +13,7 @@ from utlsp.control.signals.guard import Guard
 _BACKED_UP = 1.5
 _LITTLE_ROOM = 3
 # For each squared minute of waiting. Few walk, so by their number alone they would come last.
-_DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 2.0
+_DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 0.5
 
 
 class Weights:

@@ -15,6 +15,8 @@ from utlsp.errors import InputError, suggestion
 from utlsp.model import limits
 
 USUAL_MAX_RED = 120.0
+# With no more than the times need, the guard would have to dictate every stage.
+_LEEWAY = 1.4
 
 
 def tick_seconds(step: float) -> float:
@@ -63,7 +65,7 @@ class Signal:
         """By default it is stretched where the programme's own times need more."""
         needed = max(regime.rota.needed for regime in self.regimes)
         if self.wanted_max_red is None:
-            return max(USUAL_MAX_RED, math.ceil(needed))
+            return USUAL_MAX_RED if needed <= USUAL_MAX_RED else math.ceil(_LEEWAY * needed)
         if needed > self.wanted_max_red:
             raise InputError(
                 f"signal {self.name}: a maximum red of {self.wanted_max_red:g} s cannot be kept; "
