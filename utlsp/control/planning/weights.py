@@ -10,14 +10,14 @@ from utlsp.control.sensing.readings import QUEUE_SPEED, SENSING_METRES
 from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.guard import Guard
 
-_BACKED_UP = 1.5
+_BACKED_UP = 2.5
 _LITTLE_ROOM = 3
 # For each squared minute of waiting. Few walk, so by their number alone they would come last.
 _DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 0.5
 
 
 class Weights:
-    """A queue that backs up towards another signal delays others too. A long wait weighs more."""
+    """A queue that backs up into another junction delays others too. A long wait weighs more."""
 
     def __init__(self, streets: Streets, guards: Sequence[Guard]) -> None:
         signals = streets.signal_of.tolist()
@@ -26,6 +26,9 @@ class Weights:
         ]
         walking = [connection.walking for connection in streets.connections]
         self._ageing = np.where(walking, _WALKERS_AGEING, _DRIVERS_AGEING)
+        sources = [connection.source for connection in streets.connections]
+        shared = {source: streets.is_shared_behind(source) for source in set(sources)}
+        self._shared = np.array([shared[source] for source in sources])
         self._backed_up = np.zeros(len(walking))
         self.values = np.ones(len(walking))
 
@@ -36,7 +39,7 @@ class Weights:
         )
         backed_up = np.zeros(len(self.values), bool)
         backed_up[rows[far, column.CONNECTION].astype(int)] = True
-        backed_up &= estimate.coupled_rate > estimate.outside_rate
+        backed_up &= self._shared
         backed_up[turns.target[estimate.room[turns.source] < _LITTLE_ROOM]] = True
         # It fades slowly, because a long queue moves in waves.
         self._backed_up += np.where(backed_up, 0.2, 0.05) * (backed_up - self._backed_up)

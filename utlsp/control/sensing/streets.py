@@ -37,7 +37,9 @@ class Streets:
         for number, connection in enumerate(self.connections):
             if not connection.walking:
                 self._by_light[self.lights[number]].append(number)
-                for name, distance in self._upstream(connection.source).items():
+                for name, distance in self._upstream(
+                    connection.source, SENSING_METRES, True
+                ).items():
                     self.leads_to[name][number] = distance
         # For each lane out of a junction, the lanes straight on, and how far their starts are.
         self.beyond = {
@@ -67,6 +69,20 @@ class Streets:
             )
         return self._chosen[lane, light]
 
+    def is_shared_behind(self, source: str) -> bool:
+        """Whether a queue longer than the view would stand in the way of others."""
+        behind = self._upstream(source, 2 * SENSING_METRES, turning_back=False)
+        edges = {self.lanes[name].edge for name in behind}
+        return any(
+            not self.stop_lines.isdisjoint(self._before[name])
+            or (
+                metres > SENSING_METRES
+                and self.lanes[name].edge != self.lanes[source].edge
+                and any(self.lanes[n].edge not in edges for n in self.lanes[name].successors)
+            )
+            for name, metres in behind.items()
+        )
+
     def approach_shape(self, name: str, metres: float) -> list[Point]:
         """The lane and those that lead straight to it, for at least that far if they go on."""
         points, length = list(self.lanes[name].shape), self.lanes[name].length
@@ -78,21 +94,29 @@ class Streets:
             points, length = [*self.lanes[name].shape, *points], length + self.lanes[name].length
         return points
 
-    def _upstream(self, source: str) -> dict[str, float]:
+    def _upstream(self, source: str, reach: float, turning_back: bool) -> dict[str, float]:
         """Dijkstra against the traffic, with free lane changes, up to the previous signal."""
         distances: dict[str, float] = {}
         frontier = [(0.0, source)]
         while frontier:
             ahead, name = heapq.heappop(frontier)
-            if name in distances or ahead > SENSING_METRES:
+            if name in distances or ahead > reach:
                 continue
             distances[name] = ahead + self.lanes[name].length
             for other in () if name.startswith(":") else self._beside[self.lanes[name].edge]:
                 heapq.heappush(frontier, (ahead, other))
             for other in self._before[name]:
-                if other not in self.stop_lines:
+                if other not in self.stop_lines and (turning_back or not self._turns_back(other)):
                     heapq.heappush(frontier, (distances[name], other))
         return distances
+
+    def _turns_back(self, name: str) -> bool:
+        """Whether this lane, inside a junction, is a U-turn."""
+        if not (name.startswith(":") and self._before[name] and self.lanes[name].successors):
+            return False
+        coming = np.diff(self.lanes[self._before[name][0]].shape[-2:], axis=0)[0]
+        going = np.diff(self.lanes[self.lanes[name].successors[0]].shape[:2], axis=0)[0]
+        return bool(coming @ going < -0.9 * np.hypot(*coming) * np.hypot(*going))
 
     def _short_approaches(self, signal: Signal) -> dict[str, tuple[list[str], list[int]]]:
         approaches = {}
