@@ -132,7 +132,7 @@ def test_a_waut_in_an_included_file_may_repeat_and_switch_a_signal_off(case, tmp
     (folder / "extra.add.xml").write_text(
         '<additional><include href="more/waut.xml"/></additional>'
     )
-    for controller in ("max-pressure", "actuated"):
+    for controller in ("predictive", "actuated"):
         changes = lights(folder / "case.sumocfg", controller=controller)
         showing = {
             t: [state for since, state in changes if since <= t][-1] for t in (190, 230, 290, 530)

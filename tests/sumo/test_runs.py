@@ -72,6 +72,7 @@ def own_stages(path, signal="A0"):
         {"options": {}},
         {"options": {"end": 300, "step-length": 0.2}},
         {"net": [*ONE_JUNCTION, "--lefthand"]},
+        {"net": [*ONE_JUNCTION, "--no-internal-links"]},
         {"net": [*ONE_JUNCTION, "-L", "2", "--turn-lanes=1"]},
         {
             "demand": '<vType id="tram" vClass="tram"/>'
@@ -86,6 +87,7 @@ def own_stages(path, signal="A0"):
         "no end",
         "short steps",
         "left-hand",
+        "no internal lanes",
         "turn lanes",
         "trams",
     ],

@@ -1,4 +1,4 @@
-"""One signal's queues under a plan, vehicle by vehicle, and a local search for a better plan.
+"""One signal's queues under a plan, vehicle by vehicle.
 
 A plan is rows of (stage, seconds from now at which the change to it begins).
 """
@@ -16,8 +16,7 @@ from utlsp.control.sensing.estimate import (
     METRES,
     SPEED,
 )
-from utlsp.kernels.jit import inline, kernel, routine
-from utlsp.kernels.rng import below, uniform
+from utlsp.kernels.jit import inline, routine
 from utlsp.model.network import Array
 
 MOST_CHANGES = 14
@@ -26,7 +25,6 @@ _SLOTS = 64
 STAGE, TIME = 0, 1
 # A queue for another connection holds a vehicle up until it has shrunk by this much for each metre.
 _SECONDS_PER_METRE = 0.15
-SHORTEST_HORIZON = 40.0
 _START_UP_SECONDS = 1.0
 _GAP_SECONDS = 4.0
 _RESTART_SECONDS_PER_SPEED = 0.2
@@ -34,12 +32,9 @@ _RESTART_SECONDS_PER_SPEED = 0.2
 _FULL_SECONDS = 8.0
 # Whoever is left at the horizon is charged this share of their wait again.
 _LEFT_OVER = 0.8
-# What a change must gain, in vehicle-seconds. Long queues stretch the horizon, and reach further
-# than can be seen: their lost time costs more.
-_CHANGE, _LOST_SECOND = 0.2, 0.012
 
 
-class Junction(NamedTuple):
+class Layout(NamedTuple):
     """Lights that change alike are a group. Times count from the beginning of a change."""
 
     closes: Array  # [stage, next stage, group] or NaN
@@ -94,7 +89,7 @@ def new_scratch(groups: int, connections: int) -> Scratch:
 
 
 @routine
-def _lay_out_greens(junction: Junction, now: Outlook, plan: Array, count: int, s: Scratch) -> int:
+def lay_out_greens(layout: Layout, now: Outlook, plan: Array, count: int, s: Scratch) -> int:
     """Makes the plan one that the guard allows, in place, and returns how many changes are left."""
     groups = len(s.spells)
     for g in range(groups):
@@ -116,17 +111,17 @@ def _lay_out_greens(junction: Junction, now: Outlook, plan: Array, count: int, s
         if before < 0:
             earliest = max(0.0, now.ready[after] - now.time)
         else:
-            earliest = began + junction.holds[before, stage, after]
+            earliest = began + layout.holds[before, stage, after]
         time = max(plan[k, TIME], earliest)
         if time >= now.horizon or kept == MOST_CHANGES:
             break
         plan[kept, STAGE], plan[kept, TIME] = after, time
         for g in range(groups):
             n = s.spells[g]
-            if junction.closes[stage, after, g] >= 0 and n:
-                s.greens[g, n - 1, 1] = time + junction.closes[stage, after, g]
-            if junction.opens[stage, after, g] >= 0:
-                s.greens[g, n, 0] = time + junction.opens[stage, after, g] + _START_UP_SECONDS
+            if layout.closes[stage, after, g] >= 0 and n:
+                s.greens[g, n - 1, 1] = time + layout.closes[stage, after, g]
+            if layout.opens[stage, after, g] >= 0:
+                s.greens[g, n, 0] = time + layout.opens[stage, after, g] + _START_UP_SECONDS
                 s.greens[g, n, 1], s.spells[g] = NEVER, n + 1
         before, stage, began, kept = stage, after, time, kept + 1
     return kept
@@ -146,10 +141,10 @@ def _bits(seconds: float, slot: float) -> np.uint64:
 
 
 @inline
-def _next_gap(junction: Junction, s: Scratch, connection: int, time: float, slot: float) -> float:
+def _next_gap(layout: Layout, s: Scratch, connection: int, time: float, slot: float) -> float:
     """A turn needs a few seconds free of those with priority."""
     busy = np.uint64(0)
-    for foe in junction.foes[connection]:
+    for foe in layout.foes[connection]:
         if foe < 0:
             break
         busy |= s.busy[0, foe]
@@ -160,7 +155,7 @@ def _next_gap(junction: Junction, s: Scratch, connection: int, time: float, slot
 
 
 @routine
-def _discharge(junction: Junction, now: Outlook, s: Scratch, lap: int, departures: Array) -> float:
+def _discharge(layout: Layout, now: Outlook, s: Scratch, lap: int, departures: Array) -> float:
     """The delay. The first lap finds when traffic crosses; in the second, turns wait for gaps."""
     for c in range(len(s.sent)):
         s.lane_free[c] = s.own_free[c] = s.turned[c, 0] = s.turned[c, 1] = s.sent[c] = 0.0
@@ -169,7 +164,7 @@ def _discharge(junction: Junction, now: Outlook, s: Scratch, lap: int, departure
     slot = max(1.0, horizon / _SLOTS)
     for row in range(len(rows)):
         c, due, count = int(rows[row, CONNECTION]), rows[row, DUE], rows[row, COUNT]
-        lane, whole = junction.lane[c], count >= 0.99
+        lane, whole = layout.lane[c], count >= 0.99
         time = free = max(due, s.lane_free[lane])
         if rows[row, METRES] >= 0:
             leader = int(rows[row, LEADER])
@@ -177,12 +172,12 @@ def _discharge(junction: Junction, now: Outlook, s: Scratch, lap: int, departure
                 time = max(time, departures[leader] + 1 - _SECONDS_PER_METRE * rows[leader, METRES])
             if not whole:
                 time = max(time, s.own_free[c])
-            s.sent[junction.exit[c]] += count
-            if s.sent[junction.exit[c]] > now.room[c] + 0.3:
+            s.sent[layout.exit[c]] += count
+            if s.sent[layout.exit[c]] > now.room[c] + 0.3:
                 time = max(time, _FULL_SECONDS)
             # One who comes at speed cannot stop for a fresh yellow.
             yellow = 0.1 + max(0.0, rows[row, SPEED] - 5) / 10 * (time <= due + 0.5)
-            time = _next_green(s, junction.group[c], time, yellow)
+            time = _next_green(s, layout.group[c], time, yellow)
         taken = count * rows[row, HEADWAY]
         if time > horizon:
             # Whoever is left gets a turn later, and must then share the green with others.
@@ -194,11 +189,11 @@ def _discharge(junction: Junction, now: Outlook, s: Scratch, lap: int, departure
         )
         if rows[row, METRES] < 0:
             s.lane_free[lane] = 0.0
-        if lap and junction.foes[c, 0] >= 0:
-            time = _next_gap(junction, s, c, max(time, s.turned[c, 0]), slot)
+        if lap and layout.foes[c, 0] >= 0:
+            time = _next_gap(layout, s, c, max(time, s.turned[c, 0]), slot)
             if whole:
                 s.turned[c, 1], s.turned[c, 0] = s.turned[c, 0], time + taken
-                blocked_until = s.turned[c, 0 if junction.pocket[c] < 2 else 1] - taken
+                blocked_until = s.turned[c, 0 if layout.pocket[c] < 2 else 1] - taken
                 s.lane_free[lane] = max(s.lane_free[lane], blocked_until + 1)
         s.due[c] += count
         if s.due[c] >= 1 and time < _SLOTS * slot:
@@ -216,96 +211,6 @@ def _discharge(junction: Junction, now: Outlook, s: Scratch, lap: int, departure
 
 
 @inline
-def _delay(junction: Junction, now: Outlook, s: Scratch, turning: bool, departures: Array) -> float:
-    delay = _discharge(junction, now, s, 0, departures)
-    return _discharge(junction, now, s, 1, departures) if turning else delay
-
-
-@inline
-def _copy(source: Array, target: Array, count: int) -> None:
-    for k in range(count):
-        target[k, STAGE], target[k, TIME] = source[k, STAGE], source[k, TIME]
-
-
-@inline
-def _insert(plan: Array, count: int, at: int, stage: float, time: float) -> int:
-    for k in range(count, at, -1):
-        plan[k, STAGE], plan[k, TIME] = plan[k - 1, STAGE], plan[k - 1, TIME]
-    plan[at, STAGE], plan[at, TIME] = stage, time
-    return count + 1
-
-
-@routine
-def _vary(junction: Junction, now: Outlook, plan: Array, count: int, rng: Array) -> int:
-    """One random move, more often early in the plan, where it decides what is shown."""
-    stages, draw = len(now.ready), uniform(rng)
-    k = int(count * uniform(rng) ** 1.5)
-    if count and draw < 0.45:
-        shift = float(1 + int(12 * uniform(rng) ** 3)) * (2 * below(rng, 2) - 1)
-        for later in range(k, count if below(rng, 2) else k + 1):
-            plan[later, TIME] += shift
-    elif count and draw < 0.5:
-        shift = plan[0, TIME]
-        for later in range(count if below(rng, 2) else 1):
-            plan[later, TIME] -= shift
-    elif count and draw < 0.62:
-        for later in range(k, count - 1):
-            plan[later, STAGE] = plan[later + 1, STAGE]
-            if later > k or below(rng, 2):
-                plan[later, TIME] = plan[later + 1, TIME]
-        return count - 1
-    elif count and draw < 0.72:
-        plan[k, STAGE] = below(rng, stages)
-    elif count > 1 and draw < 0.77:
-        k = min(k, count - 2)
-        plan[k, STAGE], plan[k + 1, STAGE] = plan[k + 1, STAGE], plan[k, STAGE]
-    elif count <= MOST_CHANGES:
-        time = float(int(now.horizon * uniform(rng) ** 2))
-        at = 0
-        while at < count and plan[at, TIME] < time:
-            at += 1
-        interrupted = plan[at - 1, STAGE] if at else float(now.stage)
-        count = _insert(plan, count, at, float(below(rng, stages)), time)
-        if below(rng, 2):
-            count = _insert(plan, count, at + 1, interrupted, time + 5 + below(rng, 20))
-    return count
-
-
-@kernel
-def improve(
-    junction: Junction,
-    now: Outlook,
-    plans: Array,
-    counts: Array,
-    trials: int,
-    rng: Array,
-    s: Scratch,
-    departures: Array,
-) -> None:
-    """Improves each of `plans`, and puts the best first. `departures` are its rows' times."""
-    per_second = _LOST_SECOND * max(0.0, now.horizon - SHORTEST_HORIZON)
-    turning = False
-    for row in range(len(now.arrivals)):
-        turning |= junction.foes[int(now.arrivals[row, CONNECTION]), 0] >= 0
-    lowest = np.inf
-    for start in range(len(plans)):
-        plan, least = plans[start], np.inf
-        for trial in range(1 + trials):
-            count = counts[start]
-            _copy(plan, s.trial, count)
-            for _ in range(0 if not trial else 1 + (below(rng, 3) == 0)):
-                count = _vary(junction, now, s.trial, count, rng)
-            count = _lay_out_greens(junction, now, s.trial, count, s)
-            cost = _delay(junction, now, s, turning, departures)
-            stage = now.stage
-            for k in range(count):
-                after = int(s.trial[k, STAGE])
-                cost, stage = cost + _CHANGE + per_second * junction.lengths[stage, after], after
-            if cost < least:
-                least, counts[start] = cost, count
-                _copy(s.trial, plan, count)
-        if least < lowest:
-            lowest, counts[0] = least, counts[start]
-            _copy(plan, plans[0], counts[0])
-    _lay_out_greens(junction, now, plans[0], counts[0], s)
-    _delay(junction, now, s, turning, departures)
+def delay_of(layout: Layout, now: Outlook, s: Scratch, turning: bool, departures: Array) -> float:
+    delay = _discharge(layout, now, s, 0, departures)
+    return _discharge(layout, now, s, 1, departures) if turning else delay

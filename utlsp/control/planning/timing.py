@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from utlsp.control.planning import queues
-from utlsp.control.planning.queues import (
-    MOST_CHANGES,
-    SHORTEST_HORIZON,
-    STAGE,
-    TIME,
-    Junction,
-    Outlook,
-)
+from utlsp.control.planning.local_search import SHORTEST_HORIZON, improve
+from utlsp.control.planning.queues import MOST_CHANGES, STAGE, TIME, Layout, Outlook, new_scratch
 from utlsp.control.scene import Lane
 from utlsp.control.sensing.junctions import METRES_PER_VEHICLE
 from utlsp.control.signals.colours import RED, right_of
@@ -26,13 +19,13 @@ _SECONDS_PER_QUEUED, _LONGEST_HORIZON = 4.0, 150.0
 class Timing:
     def __init__(self, guard: Guard, lanes: dict[str, Lane], seed: int) -> None:
         self.guard, self.regime = guard, guard.regime
-        self.junction, self._lights = _describe(guard.signal, guard.regime, lanes)
-        self._scratch = queues.new_scratch(len(self._lights), len(guard.signal.connections))
+        self._layout, self._lights = _describe(guard.signal, guard.regime, lanes)
+        self._scratch = new_scratch(len(self._lights), len(guard.signal.connections))
         self._rng = new_rng(seed)
         # Its own plan from a tick ago; and, once an interval, the network's and the programme's.
         self._plans = np.zeros((3, MOST_CHANGES + 2, 2))
         self._counts = np.zeros(3, np.int64)
-        self._trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, 12 * len(self.junction.lengths) ** 2))
+        self._trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, 12 * len(self._layout.lengths) ** 2))
         self._proposed = False
         self.horizon = SHORTEST_HORIZON
         self._note_lights(guard.chosen_at)
@@ -40,7 +33,7 @@ class Timing:
 
     def look_ahead(self, queued: Array) -> None:
         """Far enough to serve everyone: a short view of long queues makes cycles too short."""
-        longest = np.bincount(self.junction.lane, queued).max()
+        longest = np.bincount(self._layout.lane, queued).max()
         least = max(SHORTEST_HORIZON + _SECONDS_PER_QUEUED * longest, self.regime.rota.needed + 20)
         self.horizon = min(float(least), _LONGEST_HORIZON)
 
@@ -69,8 +62,8 @@ class Timing:
         free = self._free_at - now < 1.5
         trials = self._trials // (1 if free else 10)
         starts, self._proposed = 3 if self._proposed else 1, False
-        queues.improve(
-            self.junction,
+        improve(
+            self._layout,
             outlook,
             self._plans[:starts],
             self._counts,
@@ -100,7 +93,7 @@ class Timing:
         self._greens = np.array(until), np.array(since)
 
 
-def _describe(signal: Signal, regime: Regime, lanes: dict[str, Lane]) -> tuple[Junction, list[int]]:
+def _describe(signal: Signal, regime: Regime, lanes: dict[str, Lane]) -> tuple[Layout, list[int]]:
     """With one light of each group."""
     rules, changes, connections = regime.rules, regime.changes, signal.connections
     count = rules.lights.count
@@ -124,7 +117,7 @@ def _describe(signal: Signal, regime: Regime, lanes: dict[str, Lane]) -> tuple[J
     sources = [c.inside[0] if c.walking else c.source for c in connections]
     targets = [c.target for c in connections]
     holds = changes.lengths[..., None] + changes.direct_rests()
-    junction = Junction(
+    layout = Layout(
         np.ascontiguousarray(closes[..., lights]),
         np.ascontiguousarray(opens[..., lights]),
         changes.lengths,
@@ -140,4 +133,4 @@ def _describe(signal: Signal, regime: Regime, lanes: dict[str, Lane]) -> tuple[J
         ),
         foes,
     )
-    return junction, lights
+    return layout, lights

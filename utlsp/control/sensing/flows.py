@@ -80,7 +80,7 @@ class Flows:
         if now >= self._reviewed_at + _REVIEW_SECONDS:
             self._review()
 
-    def count_walkers(self, connection: int, people: int) -> None:
+    def count_walkers(self, connection: int, people: float) -> None:
         self.outside_rate[connection] += people * self._weight
         self.warning[connection] = 0.0
 

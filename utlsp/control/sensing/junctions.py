@@ -105,7 +105,9 @@ class Junction:
             or self._streets.lanes[source].length - own[0].position > AT_THE_LINE_METRES
         ):
             return None
-        return {own[0].light[1]} if own[0].light else {connections[way].light for way in ways}
+        lights = {connections[way].light for way in ways}
+        signal, light = own[0].light or ("", -1)
+        return {light} if signal == self._signal.name else lights
 
     def _is_bound_for_a_full_street(self, way: int) -> bool:
         estimate, number = self._estimate, self._first + way

@@ -35,11 +35,11 @@ class Traffic:
             min(lanes[lane].speed for lane in (c.source, *c.inside[:1]))
             for c in streets.connections
         ]
-        self._crossings = {
-            lanes[c.inside[0]].edge: number
-            for number, c in reversed(list(enumerate(streets.connections)))
-            if c.walking
-        }
+        # A crossing can have a light for each direction. Its people call both.
+        self._crossings: dict[str, list[int]] = {}
+        for number, c in enumerate(streets.connections):
+            if c.walking:
+                self._crossings.setdefault(lanes[c.inside[0]].edge, []).append(number)
         # Where those who give way wait, inside the junction.
         self._pockets = {
             c.inside[0]: number for number, c in enumerate(streets.connections) if len(c.inside) > 1
@@ -141,9 +141,11 @@ class Traffic:
 
     def _add_people(self, rows: list[Row], waiting: list[set[int]], readings: Readings) -> None:
         for edge, people in readings.waiting.items():
-            if (number := self._crossings.get(edge)) is not None:
-                self.flows.count_walkers(number, max(0, people - self._people.get(edge, 0)))
-                rows.append((number, 0, 0, people, _WALKER_HEADWAY, 0, 0, -1))
+            numbers = self._crossings.get(edge, [])
+            newcomers = max(0, people - self._people.get(edge, 0))
+            for number in numbers:
+                self.flows.count_walkers(number, newcomers / len(numbers))
+                rows.append((number, 0, 0, people / len(numbers), _WALKER_HEADWAY, 0, 0, -1))
                 waiting[self._signal_of[number]].add(self.streets.connections[number].light)
         self._people = readings.waiting
 

@@ -58,7 +58,8 @@ class Signal:
         return self.regimes[max(0, bisect.bisect(self.switches, time + 1e-6) - 1)]
 
     def switch_after(self, time: float) -> float:
-        return next((switch for switch in self.switches if switch > time + 1e-6), math.inf)
+        number = bisect.bisect(self.switches, time + 1e-6)
+        return self.switches[number] if number < len(self.switches) else math.inf
 
     @cached_property
     def max_red(self) -> float:
