@@ -58,3 +58,13 @@ def test_a_jam_has_a_time_and_a_place_and_is_a_gridlock_if_it_stays():
         "gridlock from 320 s inside a junction, on lane :X_1_0, still there at the end",
         "jam from 320 s on lane far_0, dissolved by 700 s",
     ]
+
+
+def test_a_queue_behind_a_blocked_bus_stop_is_named_so_unless_it_was_there_first():
+    def outcome(bus_seconds):
+        jams, bus = Jams(), Standing("bus", bus_seconds, "in_0", (0, 0), at_stop=True)
+        jams.update(900, [bus, Standing("car", 350, "in_0", (9, 0))])
+        return str(*jams.found).split(", still")[0]
+
+    assert outcome(400) == "jam from 500 s behind a blocked bus stop, on lane in_0"
+    assert outcome(320) == "gridlock from 550 s on lane in_0"

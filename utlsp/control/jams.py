@@ -24,20 +24,26 @@ class Standing(NamedTuple):
 class Jam:
     began: float
     lane: str
-    at_stop: bool
     members: list[Standing]
     ended: float | None = None
 
     @property
+    def is_blocked_stop(self) -> bool:
+        """Whoever has stood longest is the cause. No light can get a bus out of its bay."""
+        return bool(self.members) and max(self.members, key=lambda m: m.seconds).at_stop
+
+    @property
     def is_gridlock(self) -> bool:
-        return any(m.seconds >= _GRIDLOCK_SECONDS and not m.at_stop for m in self.members)
+        lasting = any(member.seconds >= _GRIDLOCK_SECONDS for member in self.members)
+        return lasting and not self.is_blocked_stop
 
     def __str__(self) -> str:
         outcome = (
             "still there at the end" if self.ended is None else f"dissolved by {self.ended:g} s"
         )
         kind = "gridlock" if self.is_gridlock else "jam"
-        where = "inside a junction, " * self.lane.startswith(":") + "at a stop, " * self.at_stop
+        where = "inside a junction, " * self.lane.startswith(":")
+        where += "behind a blocked bus stop, " * self.is_blocked_stop
         return f"{kind} from {self.began:g} s {where}on lane {self.lane}, {outcome}"
 
 
@@ -59,7 +65,7 @@ class Jams:
             )
             jam = jam_of.get(one.vehicle) or next(near, None)
             if jam is None:
-                jam = Jam(now - one.seconds, one.lane, one.at_stop, [])
+                jam = Jam(now - one.seconds, one.lane, [])
                 self.found.append(jam)
                 lasting.append(jam)
             places.setdefault(id(jam), []).append(one.place)
