@@ -5,12 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 import sumo
+from matplotlib.figure import Figure
 
 from benchmarks.harness import DATA, print_table
 from experiments.city.comparison import compare_controllers, contenders
 from experiments.city.figures import by_controller, plot_delays
-from utlsp.method import DEFAULT_METHOD
-from utlsp.plots.figures import new_figure, save_figure
+from utlsp.plots.figures import save_figure
+from utlsp.search.catalogue import DEFAULT_METHOD
 from utlsp.sumo.outputs import has_summary, read_summary
 from utlsp.sumo.scenario import Scenario
 
@@ -66,12 +67,12 @@ def main(options: argparse.Namespace) -> None:
     print_table("predictive (own), in a run", ["Scenario", *SAFETY, "pedestrians"], safety)
     print_table("predictive's plans", ["Scenario", *PLANNING], planning)
     if options.picture:
-        figure = new_figure("Delay in SUMO under each controller", 12, 3)
+        figure = Figure(figsize=(7.6, 1.7), layout="constrained")
         panels = figure.subplots(1, len(HEADLINE), sharey=True)
         for axes, name in zip(panels, HEADLINE, strict=True):
             plot_delays(axes, runs[name], ORDER)
-            axes.set_title(name, fontsize=10)
-        save_figure(figure, options.picture)
+            axes.set_title(name, fontsize=8)
+        save_figure(figure, options.picture, dots_per_inch=200)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from benchmarks.harness import (
     run_parts,
 )
 from utlsp.files.best_known import best_known, save_best_known
-from utlsp.result import certified_gap
+from utlsp.search.result import certified_gap
 
 NINETEEN = [*GRIDS_30, *GRIDS_60, *CITIES]
 CONTESTED = ["grid-3x3-30s", "grid-6x6-30s", "grid-3x3-60s", *CITIES]

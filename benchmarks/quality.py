@@ -10,10 +10,10 @@ import utlsp
 from benchmarks.ablations import ABLATIONS
 from benchmarks.harness import CITIES, GRIDS_30, GRIDS_60, instance, on_each_core, print_table
 from utlsp.files import best_known
-from utlsp.method import find_method
-from utlsp.methods.colony import colony_method
+from utlsp.methods.driving import colony_method
 from utlsp.model.schedule import to_schedule
-from utlsp.stop import Stop
+from utlsp.search.catalogue import find_method
+from utlsp.search.stop import Stop
 
 SECONDS = 5
 EVALUATIONS = 5_000

@@ -9,8 +9,9 @@ import pandas as pd
 
 import utlsp
 from benchmarks.harness import print_table, run_parts
+from experiments.studies.plan import make_plan
 from experiments.studies.running import Tally, run_study
-from utlsp.stop import Stop
+from utlsp.search.stop import Stop
 from utlsp.store.rows import rows_of
 from utlsp.store.writer import StoreWriter
 
@@ -34,7 +35,7 @@ def _measure(runs: int, budget: str) -> tuple[float, float, float]:
 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.toml").write_text(STUDY.format(replications=runs // 4, budget=budget))
-        run_study(Path(folder, "s.toml"), folder, observer=mark)
+        run_study(make_plan(Path(folder, "s.toml")), Path(folder), observer=mark)
         table = pd.read_parquet(Path(folder, "runs"))
     (began, cpu_before, done_before, _), (ended, cpu, done, workers) = marks[0], marks[-1]
     wall = (ended - began).total_seconds()
@@ -68,6 +69,7 @@ def large_store(options: argparse.Namespace) -> None:
         with StoreWriter(Path(folder)) as store:
             for batch in range(400):
                 store.append([rows_of(result, stop, replication=batch) for result in results])
+                store.publish_if_due()
         began = time.perf_counter()
         runs = len(pd.read_parquet(Path(folder, "runs")))
         seconds = time.perf_counter() - began

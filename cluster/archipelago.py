@@ -7,9 +7,9 @@ import numpy as np
 
 from cluster.island import Island, Orders, Report
 from cluster.runtime import LOST_ACTOR, inside_worker, on_this_machine, ray
-from utlsp.methods.colony import Colony
-from utlsp.result import State
-from utlsp.run import Run
+from utlsp.search.colony import Colony
+from utlsp.search.result import State
+from utlsp.search.run import Run
 
 _MOST_DEATHS_IN_A_ROW = 5
 _POLL_SECONDS = 0.2

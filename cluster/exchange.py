@@ -9,8 +9,8 @@ from cluster.island import Report
 from utlsp.model.geometry import positions
 from utlsp.model.network import Array
 from utlsp.model.simulator import simulate
-from utlsp.result import Migration
-from utlsp.run import Run
+from utlsp.search.result import Migration
+from utlsp.search.run import Run
 
 _ALL = -1
 

@@ -5,9 +5,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from utlsp.methods.colony import Colony, RegionalColony
 from utlsp.model.network import Array, Network
-from utlsp.result import State
+from utlsp.search.colony import Colony, RegionalColony
+from utlsp.search.result import State
 
 
 @dataclass(frozen=True)

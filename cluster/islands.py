@@ -14,9 +14,11 @@ from pydantic import ConfigDict, Field, model_validator
 from cluster.exchange import Exchange, Migrate, ShareRegions
 from cluster.island import Orders
 from utlsp.errors import InputError
-from utlsp.method import DEFAULT_METHOD, Method, Parameters, check_parameters, find_method
-from utlsp.methods.colony import Colony, RegionalColony, progress_of
-from utlsp.run import Run
+from utlsp.methods.driving import progress_of
+from utlsp.search.catalogue import DEFAULT_METHOD, find_method
+from utlsp.search.colony import Colony, RegionalColony
+from utlsp.search.method import Method, Parameters, check_parameters
+from utlsp.search.run import Run
 
 if TYPE_CHECKING:
     from cluster.archipelago import Archipelago
@@ -53,10 +55,10 @@ class IslandsParameters(Parameters):
     )
 
     def hosted(self) -> tuple[type[Colony], Parameters]:
-        colony = find_method(self.colony).colony
-        if colony is None:
+        method = find_method(self.colony)
+        if method.colony is None:
             raise InputError(f"colony: islands cannot host method {self.colony}")
-        return colony, check_parameters(self.colony, self.model_extra or {})
+        return method.colony, check_parameters(method, self.model_extra or {})
 
     @model_validator(mode="after")
     def _check_colony(self) -> Self:

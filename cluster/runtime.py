@@ -8,20 +8,18 @@ import atexit
 import logging
 import os
 import secrets
-import site
 import socket
+import subprocess
 import sys
-import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from cluster.janitor import start_janitor
+from cluster.surroundings import private_home, store_bytes
 from utlsp.errors import InputError
-from utlsp.kernels.jit import cache_root
-from utlsp.machine import available_cores
+from utlsp.system.machine import available_cores
 
 # Ray reads these when it is imported. The first keeps a new cluster on loopback.
 _LOOPBACK = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
@@ -32,14 +30,15 @@ os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
 
 import ray  # noqa: E402
 from ray._private import ray_constants  # noqa: E402
+from ray._private.node import Node  # noqa: E402
+from ray._private.parameter import RayParams  # noqa: E402
 from ray.job_config import JobConfig  # noqa: E402
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy  # noqa: E402
 
 LOST_ACTOR = (ray.exceptions.ActorDiedError, ray.exceptions.ActorUnavailableError)
 
 _CONNECT_SECONDS = 5
-# Ray puts sockets some 70 characters below its folder, and a socket's path may have about 100.
-_LONGEST_FOLDER = 12
+_REFUSALS = (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError)
 _lock = threading.Lock()
 _joined: list[str | None] = []
 
@@ -56,7 +55,8 @@ def connect(address: str | None = None) -> None:
                 raise InputError(f"cannot join {address}: this process is on {current} already")
             return
         if address is None:
-            _start_private()
+            # The token keeps other users of this machine out.
+            _start({"RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32)})
         else:
             _join(address)
         _joined.append(address)
@@ -81,28 +81,56 @@ def on_this_machine() -> Any:
     return NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=False)
 
 
-def _start_private() -> None:
-    usual = tempfile.gettempdir()
-    parent = usual if len(usual) <= _LONGEST_FOLDER else "/tmp"
-    home = Path(tempfile.mkdtemp(prefix="utlsp", dir=parent))
-    # Ray probes for a cloud only where this file is missing.
-    (home / "ray_bootstrap_config.yaml").write_text("{}")
-    inherited = {
-        _LOOPBACK: "0",
-        "NUMBA_CACHE_DIR": str(cache_root()),
-        "PYTHONUSERBASE": site.getuserbase(),
-        "HOME": str(home),
-        # Keeps other users of this machine out.
-        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or secrets.token_hex(32),
-    }
-    # For a program that imported Ray before us.
+def start_head(ip: str, port: int, address: str) -> None:
+    """As a private cluster, but others with our RAY_AUTH_TOKEN can join it at `address`."""
+    _start({ray_constants.GCS_PORT_ENVIRONMENT_VARIABLE: str(port)}, _node_ip_address=ip)
+    _joined.append(address)
+
+
+@contextmanager
+def node_of(address: str, own_ip: str) -> Iterator[Callable[[], bool]]:
+    """Adds this machine to a cluster for a while. Yields a test of whether it is still in it."""
+    with private_home({_LOOPBACK: "0"}) as home:
+        parameters = RayParams(
+            gcs_address=address,
+            node_ip_address=own_ip,
+            num_cpus=available_cores(),
+            object_store_memory=store_bytes(),
+            temp_dir=str(home),
+        )
+        try:
+            node = Node(parameters, head=False)
+        except _REFUSALS as error:
+            raise InputError(f"--head {address}: cannot join: {_cause(error)}") from None
+    janitor = start_janitor(home, _raylet(node).pid)
+    try:
+        yield lambda: _raylet(node).poll() is None
+    finally:
+        node.kill_all_processes(check_alive=False, allow_graceful=False)
+        janitor.communicate()
+
+
+def _start(variables: dict[str, str], **options: Any) -> None:
+    # For a program that imported Ray before us. An address that is given is used all the same.
     ray_constants.ENABLE_RAY_CLUSTER = False
-    with _environment(inherited):
-        _init("local", num_cpus=available_cores(), include_dashboard=False, _temp_dir=str(home))
-    node: Any = ray._private.worker._global_node
-    [raylet] = node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
-    atexit.register(start_janitor(home, raylet.process.pid).communicate)
+    options |= {"num_cpus": available_cores(), "object_store_memory": store_bytes()}
+    with private_home({_LOOPBACK: "0", **variables}) as home:
+        _init("local", include_dashboard=False, _temp_dir=str(home), **options)
+    atexit.register(start_janitor(home, _raylet(ray._private.worker._global_node).pid).communicate)
     atexit.register(ray.shutdown)
+
+
+def _raylet(node: Any) -> subprocess.Popen[bytes]:
+    [raylet] = node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
+    return cast(subprocess.Popen[bytes], raylet.process)
+
+
+def _cause(error: Exception) -> str:
+    if "auth" in f"{type(error)} {error}".lower():
+        return (
+            "its token is not ours. Give every machine the same ~/.ray/auth_token or RAY_AUTH_TOKEN"
+        )
+    return str(error)
 
 
 def _join(address: str) -> None:
@@ -119,8 +147,8 @@ def _join(address: str) -> None:
     try:
         # Told its own address, Ray need not look for a route to the internet to learn it.
         _init(address, _node_ip_address=own_address)
-    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        raise InputError(f"address {address}: cannot join the cluster: {error}") from None
+    except _REFUSALS as error:
+        raise InputError(f"address {address}: cannot join the cluster: {_cause(error)}") from None
 
 
 class _Job(JobConfig):
@@ -135,17 +163,3 @@ def _init(address: str, **options: Any) -> None:
     ray.init(
         address, job_config=_Job(), logging_level=logging.ERROR, log_to_driver=False, **options
     )
-
-
-@contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value

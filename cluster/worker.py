@@ -10,8 +10,9 @@ from functools import lru_cache
 from typing import Any
 
 from cluster.runtime import ray
+from cluster.surroundings import return_home
 from utlsp.errors import InputError
-from utlsp.machine import CORES_VARIABLE
+from utlsp.system.machine import CORES_VARIABLE
 
 
 @dataclass
@@ -42,6 +43,7 @@ class Outcome:
 
 class Worker:
     def __init__(self) -> None:
+        return_home()
         self._controls: dict[Hashable, Control] = {}
 
     def ready(self, warm_up: Callable[[], None] | None) -> str:

@@ -6,14 +6,11 @@ from typing import Annotated
 
 import typer
 
-import utlsp
+from experiments import calls
 from utlsp.cli import options
-from utlsp.cli.output import notice, number, show, table
-from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, describe_run, progress_bar
-from utlsp.files.atomic import safe_name
-from utlsp.method import COMPARED_METHODS
-
-_COLUMNS = "method", "status", "delay", "over best", "bound", "gap", "found after", "seconds"
+from utlsp.cli.output import number, show, table
+from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt
+from utlsp.search.catalogue import COMPARED_METHODS
 
 
 def compare(
@@ -23,7 +20,8 @@ def compare(
         list[str] | None,
         typer.Option(
             "--method",
-            help=f"Repeat it to choose the methods. By default {', '.join(COMPARED_METHODS)}.",
+            help="A name, or your own as FILE.py:NAME. Repeat it to choose the methods. By "
+            f"default {', '.join(COMPARED_METHODS)}.",
         ),
     ] = None,
     seed: options.SeedOption = 0,
@@ -35,58 +33,38 @@ def compare(
     as_json: options.JsonOption = False,
 ) -> None:
     """Run the colonies, the MILP, the lower bound and the baselines on one instance."""
-    from experiments import comparison
-
-    problem = utlsp.load(instance)
-    folder = out or Path("results") / safe_name(problem.name)
-    with cancel_on_interrupt() as cancel, progress_bar("getting ready") as update:
-        outcome = comparison.compare(
-            problem,
-            methods or COMPARED_METHODS,
-            folder,
-            seconds=seconds,
-            seed=seed,
-            address=address,
-            cancel=cancel,
-            observer=lambda name, run: update(*describe_run(name, run)),
+    with cancel_on_interrupt() as cancel:
+        frame = calls.compare(
+            instance, methods, seconds=seconds, seed=seed, address=address, out=out, cancel=cancel
         )
-    for name, reason in outcome.refused.items():
-        notice(f"note: {name} did not run: {reason}")
-    ranked = sorted(outcome.results, key=lambda result: (result.delay is None, result.delay))
+    facts = frame.attrs
+    runs = frame.astype(object).where(frame.notna(), None).to_dict("records")
     rows = [
         (
-            r.method,
-            r.status,
-            number(r.delay),
-            number(outcome.excess(r), unit="%"),
-            number(r.bound),
-            number(outcome.gap(r), unit="%"),
-            number(comparison.seconds_to_best(r), 3),
-            number(r.seconds),
+            run["method"],
+            run["status"],
+            number(run["delay"]),
+            number(run["over_best"], unit="%"),
+            number(run["bound"]),
+            number(run["gap"], unit="%"),
+            number(run["found_after"], 3),
+            number(run["seconds"]),
         )
-        for r in ranked
+        for run in runs
     ]
     source = "the best bound above"
-    if outcome.bound not in (None, *(r.bound for r in ranked)):
-        source = f"the bound that ships with this instance, {number(outcome.bound)}"
-    content = {
-        "instance": problem.name,
-        "bound": outcome.bound,
-        "runs": [{**r.to_dict(), "gap": outcome.gap(r)} for r in ranked],
-        "refused": outcome.refused,
-        "out": str(folder),
-        "pictures": [str(path) for path in outcome.pictures],
-    }
+    if facts["bound"] not in (None, *(run["bound"] for run in runs)):
+        source = f"the bound that ships with this instance, {number(facts['bound'])}"
     show(
         as_json,
-        content,
-        f"{problem.name}, {seconds:g} s for each method; delay in vehicle-seconds\n",
-        table(_COLUMNS, rows, 2),
+        {**facts, "runs": runs},
+        f"{facts['instance']}, {seconds:g} s for each method; delay in vehicle-seconds\n",
+        table([name.replace("_", " ") for name in frame.columns[:8]], rows, 2),
         "",
-        *(f"{r.method}: {r.details['note']}" for r in ranked if "note" in r.details),
+        *(f"{run['method']}: {run['details']['note']}" for run in runs if "note" in run["details"]),
         f"gap: the most that any schedule could save, by {source}",
-        f"tables: {folder / 'runs'}",
-        *(f"picture: {path}" for path in outcome.pictures),
+        f"tables: {Path(facts['out'], 'runs')}",
+        *(f"picture: {path}" for path in facts["pictures"]),
     )
     if cancel.is_set():
         raise typer.Exit(INTERRUPTED)
@@ -103,35 +81,24 @@ def study(
     out: Annotated[
         Path, typer.Option(help="The folder of results. Run again to resume or extend.")
     ],
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run again the runs that are stored as failed.")
+    ] = False,
     address: options.AddressOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Run replications on every core of this machine or of a Ray cluster."""
-    from experiments.studies.running import Tally, run_study
-
-    def describe(tally: Tally) -> str:
-        failed = f", {tally.failed:,} failed" if tally.failed else ""
-        return f"{tally.planned - tally.missing:,} of {tally.planned:,} runs{failed}"
-
-    with cancel_on_interrupt() as cancel, progress_bar("getting ready") as update:
-        tally = run_study(
-            file,
-            out,
-            address=address,
-            cancel=cancel,
-            observer=lambda now: update(
-                f"{describe(now)} on {now.workers} cores",
-                now.finished / (now.finished + now.missing),
-            ),
-        )
-    if tally.failed:
-        notice(f"note: {tally.failed:,} runs failed; see the column `error` in {out / 'runs'}")
+    with cancel_on_interrupt() as cancel:
+        tally = calls.study(
+            file, out, address=address, retry_failed=retry_failed, columns=[], cancel=cancel
+        ).attrs
+    done = f"{tally['planned'] - tally['missing']:,} of {tally['planned']:,} runs"
+    done += f", {tally['failed']:,} failed," if tally["failed"] else ""
     follow_up = (
-        "The same command resumes." if tally.missing else "Next: utlsp report " + quote(str(out))
+        "The same command resumes." if tally["missing"] else "Next: utlsp report " + quote(str(out))
     )
-    content = {**vars(tally), "missing": tally.missing, "out": str(out)}
-    show(as_json, content, f"{describe(tally)} are in {out} ({tally.finished:,} new). {follow_up}")
-    if tally.missing:
+    show(as_json, tally, f"{done} are in {out} ({tally['finished']:,} new). {follow_up}")
+    if tally["missing"]:
         raise typer.Exit(INTERRUPTED)
 
 
@@ -140,6 +107,10 @@ def report(
         Path,
         typer.Argument(help="The folder of a study, a comparison, the service, or runs in SUMO."),
     ],
+    methods: Annotated[
+        list[str] | None,
+        typer.Option("--method", help="A label. Repeat it to choose the methods, and their order."),
+    ] = None,
     target: Annotated[
         float, typer.Option(help="For time to target: percent above the best known delay.")
     ] = 1.0,
@@ -148,9 +119,13 @@ def report(
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Write one HTML page of tables, tests and plots, and the tables as CSV, Markdown and LaTeX."""
-    from experiments.reports.page import write_report
-
-    page, *tables = write_report(folder, out or folder / "report", target)
-    content = {"page": str(page), "tables": [str(path) for path in tables]}
-    show(as_json, content, str(page), f"and {len(tables)} table files beside it")
+    """Write one HTML page, with tables as CSV, Markdown and LaTeX, and figures as PDF and SVG."""
+    written = calls.report(folder, methods=methods, target=target, out=out)
+    figures = [str(path) for path in written.files if path.suffix in (".pdf", ".svg")]
+    tables = [str(path) for path in written.files if str(path) not in figures]
+    show(
+        as_json,
+        {"page": str(written.page), "tables": tables, "figures": figures, "notes": written.notes},
+        str(written.page),
+        f"and beside it {len(tables)} files of tables and {len(figures)} of figures",
+    )

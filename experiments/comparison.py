@@ -8,22 +8,28 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+import pandas as pd
+
 import utlsp
 from utlsp.files.atomic import safe_name
-from utlsp.method import find_method
 from utlsp.plots import figures
-from utlsp.result import Result, certified_gap, until
-from utlsp.run import Run
-from utlsp.solving import check_seed, check_stop
+from utlsp.search.catalogue import AnyMethod, blaming_users, code_of, resolve_method
+from utlsp.search.method import check_stop
+from utlsp.search.result import Result, certified_gap, until
+from utlsp.search.run import Run
+from utlsp.search.solving import check_seed
 from utlsp.store.reader import read_table
 from utlsp.store.rows import rows_of
 from utlsp.store.writer import StoreWriter
+from utlsp.system.machine import cpu_model
+
+SHOWN = "method", "status", "delay", "over_best", "bound", "gap", "found_after", "seconds"
 
 
 @dataclass
 class Comparison:
     results: list[Result] = field(default_factory=list)
-    # Methods that cannot take an instance of this size, with the reason.
+    # Methods that cannot take an instance of this size, or that raised an error, with the reason.
     refused: dict[str, str] = field(default_factory=dict)
     pictures: list[Path] = field(default_factory=list)
 
@@ -47,6 +53,16 @@ class Comparison:
             return None
         return 100 * (result.delay - best) / (abs(best) or 1)
 
+    def table(self) -> pd.DataFrame:
+        """A result's keys, and three more. The best is first."""
+        ranked = sorted(self.results, key=lambda result: (result.delay is None, result.delay))
+        rows = [
+            r.to_dict()
+            | {"over_best": self.excess(r), "gap": self.gap(r), "found_after": seconds_to_best(r)}
+            for r in ranked
+        ]
+        return pd.DataFrame(rows, columns=list(dict.fromkeys([*SHOWN, *(rows[0] if rows else ())])))
+
 
 def seconds_to_best(result: Result) -> float | None:
     """When it first had the delay that it ended with."""
@@ -54,9 +70,9 @@ def seconds_to_best(result: Result) -> float | None:
     return None if result.delay is None else next(reached)
 
 
-def compare(
+def run_comparison(
     instance: utlsp.Instance,
-    methods: Sequence[str],
+    methods: Sequence[AnyMethod],
     folder: Path,
     *,
     seconds: float,
@@ -66,7 +82,12 @@ def compare(
     observer: Callable[[str, Run], None],
 ) -> Comparison:
     """Runs the methods one after another, and adds their rows and pictures to `folder`."""
-    stops = {name: check_stop(name, find_method(name), {"seconds": seconds}) for name in methods}
+    chosen: dict[str, utlsp.Method] = {}
+    for method in map(resolve_method, dict.fromkeys(methods)):
+        if chosen.setdefault(method.name, method) is not method:
+            raise utlsp.InputError(f"two methods are called {method.name!r}: give one a `name`")
+    stops = {name: check_stop(method, {"seconds": seconds}) for name, method in chosen.items()}
+    codes = {name: code_of(method) for name, method in chosen.items()}
     check_seed(seed)
     if address:
         from cluster.runtime import connect
@@ -78,21 +99,21 @@ def compare(
         repeats = Counter(earlier["method"][earlier["instance"] == instance.name])
         store.add_instance(instance)
         try:
-            for name in stops:
+            for name, method in chosen.items():
                 if cancel.is_set():
                     break
                 watch = partial(observer, name)
                 try:
-                    comparison.results.append(
-                        utlsp.solve(
+                    with blaming_users(method):
+                        result = utlsp.solve(
                             instance,
-                            name,
+                            method,
                             seconds=seconds,
                             seed=seed,
                             cancel=cancel,
                             observer=watch,
                         )
-                    )
+                    comparison.results.append(result)
                 except utlsp.InputError as error:
                     comparison.refused[name] = str(error)
         finally:
@@ -100,7 +121,14 @@ def compare(
             bound = comparison.bound
             store.append(
                 [
-                    rows_of(r, stops[r.method], replication=repeats[r.method], best_bound=bound)
+                    rows_of(
+                        r,
+                        stops[r.method],
+                        replication=repeats[r.method],
+                        best_bound=bound,
+                        code=codes[r.method],
+                        cpu=cpu_model(),
+                    )
                     for r in comparison.results
                 ]
             )

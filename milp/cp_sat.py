@@ -10,12 +10,12 @@ from milp.formulation import check_size
 from milp.incumbent import take_start
 from milp.isolation import run_isolated
 from milp.reach import tight_reach
-from utlsp.machine import available_cores
-from utlsp.method import Method, Parameters
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, UNLIMITED, Network
-from utlsp.plugins import require_extra
-from utlsp.run import Run
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
+from utlsp.system.machine import available_cores
+from utlsp.system.plugins import require_extra
 
 # With fewer, CP-SAT leaves out its neighbourhood searches, which find its best schedules.
 _FEWEST_WORKERS = 8

@@ -1,7 +1,7 @@
 """A good schedule for an exact method to start from or to prove."""
 
-from utlsp.method import DEFAULT_METHOD, find_method
-from utlsp.run import Run
+from utlsp.search.catalogue import DEFAULT_METHOD, find_method
+from utlsp.search.run import Run
 
 # Networks small enough to prove need no more.
 _MOST_EVALUATIONS_PER_GENE = 15_000

@@ -9,8 +9,8 @@ from typing import Any
 from milp.bounds.ranges import range_bound
 from milp.channel import serve
 from milp.reach import tight_reach
-from utlsp.child import Child, child_process
-from utlsp.run import Run
+from utlsp.search.run import Run
+from utlsp.system.child import Child, child_process
 
 _POLL_SECONDS = 0.02
 # After being interrupted, a solver has this long to hand over its best solution.

@@ -7,9 +7,10 @@ from milp.incumbent import find_incumbent, take_start
 from milp.isolation import run_isolated
 from milp.pulp_adapter import solver_names
 from milp.solvers import solve_milp
-from utlsp.method import DEFAULT_METHOD, Method, Parameters
-from utlsp.plugins import require_extra
-from utlsp.run import Run
+from utlsp.search.catalogue import DEFAULT_METHOD
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
+from utlsp.system.plugins import require_extra
 
 _WARM_START_SHARE = 0.1
 

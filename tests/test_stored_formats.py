@@ -1,17 +1,18 @@
 """Files as each format version wrote them. Never regenerate them: a new version adds a folder."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
 
+import experiments
 import utlsp
 from cluster.service.export import job_rows
 from cluster.service.ledger import Ledger
 from cluster.service.views import detail
-from experiments.reports.page import write_report
 from experiments.reports.tables import report_tables
-from experiments.studies.running import run_study
+from tests.utlsp.test_store import READERS
 from utlsp.files.results import load_history
 from utlsp.files.schedules import load_schedule
 from utlsp.files.states import load_state
@@ -34,9 +35,21 @@ def test_instances_results_and_states_still_open(stored):
 
 
 def test_a_study_still_knows_its_runs(stored):
-    tally = run_study(stored / "study.toml", stored / "store")
-    assert (tally.stored_before, tally.finished) == (1, 0)
+    tally = experiments.study(stored / "study.toml", stored / "store").attrs
+    assert (tally["stored_before"], tally["finished"]) == (1, 0)
     assert report_tables(stored / "store")["gaps"]["schedules"].tolist() == [1]
+
+
+def test_a_study_extends_and_reads_whole_in_other_programs(stored):
+    before = {path: path.read_bytes() for path in stored.glob("store/*/*.parquet")}
+    spec = tomllib.loads((stored / "study.toml").read_text()) | {"replications": 3}
+    spec["instances"] = [stored / name for name in spec["instances"]]
+    assert len(experiments.study(spec, stored / "store")) == 3
+    for read in READERS.values():
+        assert sorted(read(stored / "store/runs")["replication"]) == [0, 1, 2]
+        assert set(read(stored / "store/improvements")["replication"]) == {0, 1, 2}
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert report_tables(stored / "store")["gaps"]["schedules"].sum() == 3
 
 
 def test_jobs_still_open(stored):
@@ -52,4 +65,4 @@ def test_runs_in_sumo_still_open(folder, tmp_path):
     delays = report_tables(folder)["delay"]["mean"]
     assert delays["own"] == pytest.approx(23.1, abs=0.05)
     assert len(delays) >= 6
-    assert "predictive" in write_report(folder, tmp_path, 1.0)[0].read_text()
+    assert "predictive" in experiments.report(folder, out=tmp_path).page.read_text()

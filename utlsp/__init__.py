@@ -2,14 +2,15 @@
 
 from utlsp.errors import InputError
 from utlsp.files.instances import builtin_names, load, save
-from utlsp.method import Method, Parameters, method_names
 from utlsp.model.grids import generate
 from utlsp.model.instance import Instance
 from utlsp.model.parts import Intersection, Link, Stage, Stream
 from utlsp.model.simulator import Trajectory
-from utlsp.result import Result
-from utlsp.run import Run
-from utlsp.solving import bound, evaluate, solve
+from utlsp.search.catalogue import method_names
+from utlsp.search.method import Method, Parameters
+from utlsp.search.result import Result
+from utlsp.search.run import Run
+from utlsp.search.solving import bound, evaluate, solve
 
 __version__ = "0.1.0"
 

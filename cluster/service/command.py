@@ -8,7 +8,7 @@ import typer
 from utlsp.cli import options
 from utlsp.cli.output import show
 from utlsp.errors import InputError
-from utlsp.plugins import require_extra
+from utlsp.system.plugins import require_extra
 
 _LIMITS = "Limits"
 

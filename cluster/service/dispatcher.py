@@ -12,7 +12,8 @@ from cluster.service.ledger import Job, Ledger
 from cluster.service.requests import Limits, Order
 from cluster.worker import Outcome, Task
 from utlsp.errors import InputError
-from utlsp.method import check_parameters, find_method
+from utlsp.search.catalogue import find_method
+from utlsp.search.method import check_parameters
 
 _STEP_SECONDS = 0.01
 _PROGRESS_SECONDS = 0.2
@@ -67,9 +68,8 @@ class Dispatcher:
             return
         order = Order(**job["request"])
         try:
-            needs = [
-                find_method(m).cores(check_parameters(m, order.parameters)) for m in order.methods
-            ]
+            methods = map(find_method, order.methods)
+            needs = [m.cores(check_parameters(m, order.parameters)) for m in methods]
             arguments = self._instance(job), order, self.limits.seconds
         except InputError as error:  # Say, a method that has been uninstalled since.
             self._unrecorded.append(Outcome(job["id"], error=str(error)))

@@ -7,10 +7,10 @@ import utlsp
 from cluster.service.requests import Order
 from cluster.worker import Control
 from utlsp.files.best_known import best_bound
-from utlsp.method import DEFAULT_METHOD
 from utlsp.model.schedule import to_schedule
 from utlsp.model.simulator import simulate
-from utlsp.run import Run
+from utlsp.search.catalogue import DEFAULT_METHOD
+from utlsp.search.run import Run
 
 
 def warm_up() -> None:

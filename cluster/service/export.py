@@ -2,10 +2,12 @@
 
 import threading
 from datetime import UTC, datetime
+from functools import cache
 
 from cluster.service.ledger import Job, Ledger
-from utlsp.result import Result
-from utlsp.stop import Stop
+from utlsp.search.catalogue import code_of, find_method, method_names
+from utlsp.search.result import Result
+from utlsp.search.stop import Stop
 from utlsp.store.reader import read_table
 from utlsp.store.rows import Rows, rows_of, rows_of_failure
 from utlsp.store.writer import StoreWriter
@@ -21,6 +23,7 @@ def job_rows(job: Job) -> list[Rows]:
             replication=job["number"],
             run_id=f"{job['id']}-{position}",
             best_bound=job["bound"],
+            code=_code(result["method"]),
         )
         for position, result in enumerate(job["results"])
     ]
@@ -33,6 +36,11 @@ def job_rows(job: Job) -> list[Rows]:
     for rows in runs:
         rows["runs"][0]["finished_at"] = datetime.fromtimestamp(job["finished"], UTC)
     return runs
+
+
+@cache
+def _code(name: str) -> str | None:
+    return code_of(find_method(name)) if name in method_names() else None
 
 
 class Exporter:
@@ -54,3 +62,4 @@ class Exporter:
                     self.store.append([rows for run_id, rows in runs.items() if run_id in new])
                     self._stored |= new
                 self.ledger.mark_exported(jobs)
+            self.store.publish_if_due()

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from utlsp.errors import InputError
 from utlsp.files.instances import from_dict, load_builtin
-from utlsp.method import COMPARED_METHODS, DEFAULT_METHOD, check_parameters, find_method
 from utlsp.model.instance import Instance
-from utlsp.solving import check_stop
-from utlsp.stop import Seed, Stop
+from utlsp.search.catalogue import COMPARED_METHODS, DEFAULT_METHOD, find_method
+from utlsp.search.method import check_parameters, check_stop
+from utlsp.search.stop import Seed, Stop
 
 MOST_EVALUATIONS = 10**10
 MOST_ISLANDS = 64
@@ -58,9 +58,9 @@ def check_request(request: JobRequest, limits: Limits) -> tuple[Order, Instance]
     usual = COMPARED_METHODS if request.compare else [request.method or DEFAULT_METHOD]
     methods = list(dict.fromkeys(request.methods or usual))
     rules = request.model_dump(include=set(Stop.model_fields))
-    for name in methods:
-        stop = check_stop(name, find_method(name), rules)
-        cores = find_method(name).cores(check_parameters(name, request.parameters))
+    for method in map(find_method, methods):
+        stop = check_stop(method, rules)
+        cores = method.cores(check_parameters(method, request.parameters))
         if (cores or 1) > MOST_ISLANDS:
             raise InputError(f"parameters: {cores} cores is over the limit of {MOST_ISLANDS}")
     if stop.seconds is None and stop.evaluations is None:

@@ -20,7 +20,8 @@ from cluster.service.dispatcher import Dispatcher
 from cluster.service.export import Exporter, job_rows
 from cluster.service.ledger import Job, KeyReused, QueueFull
 from cluster.service.requests import JobRequest, check_request
-from utlsp.errors import InputError, explain
+from utlsp.errors import InputError
+from utlsp.errors.validation import explain
 from utlsp.files.tables import parquet_bytes
 from utlsp.files.text import decode, parse_json
 from utlsp.store.reader import read_arrow

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 import utlsp
 from cluster.service.ledger import Job
 from utlsp.plots.street_map import green_shares, street_map
-from utlsp.result import certified_gap
+from utlsp.search.result import certified_gap
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 

@@ -14,7 +14,7 @@ from utlsp.cli.generate import save_and_show
 from utlsp.cli.output import notice, number, show, table
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, progress_bar
 from utlsp.files.atomic import check_writable
-from utlsp.method import DEFAULT_METHOD
+from utlsp.search.catalogue import DEFAULT_METHOD
 from utlsp.sumo.scenario import choose_scenario
 from utlsp.sumo.settings import Controller, check_settings
 
@@ -197,7 +197,7 @@ def compare(
         notice(f"note: {text}")
     if not runs.empty:
         picture = out / "delay.png"
-        save_figure(figures.delay_figure(runs), picture)
+        save_figure(figures.delay_figure(runs), picture, dots_per_inch=240)
         rows = json.loads(figures.by_controller(runs).reset_index().to_json(orient="records"))
         content = {
             "controllers": rows,

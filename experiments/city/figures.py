@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from utlsp.plots.figures import new_figure
+from utlsp.plots.paper import POINTS, column_figure, shortened, tidy
 from utlsp.sumo.settings import Controller
 
 
@@ -20,9 +20,9 @@ def by_controller(runs: pd.DataFrame) -> pd.DataFrame:
     return means.sort_values("delay")
 
 
-def delay_figure(runs: pd.DataFrame) -> Figure:
-    order = list(by_controller(runs).index)
-    figure = new_figure(", ".join(runs["scenario"].unique()), 7, 1.3 + 0.35 * len(order))
+def delay_figure(runs: pd.DataFrame, order: Sequence[str] = ()) -> Figure:
+    order = order or list(by_controller(runs).index)
+    figure = column_figure(0.45 + 0.19 * len(order), title=", ".join(runs["scenario"].unique()))
     plot_delays(figure.add_subplot(), runs, order)
     return figure
 
@@ -33,13 +33,20 @@ def plot_delays(axes: Axes, runs: pd.DataFrame, order: Sequence[str]) -> None:
         delays = runs["delay"][runs["controller"] == controller].astype(float)
         if delays.notna().any():
             ours = controller.startswith(Controller.predictive)
-            axes.barh(position, delays.mean(), color="#1a7f64" if ours else "#a9b4c2")
-            axes.plot(delays, [position] * len(delays), ".", color="#1c2430", markersize=4)
+            axes.barh(position, delays.mean(), color="#2f9e80" if ours else "#c9d0d9")
+            axes.plot(delays, [position] * len(delays), ".", color="#1c2430", markersize=2.5)
             place = delays.max(), position
             axes.annotate(
-                f"{delays.mean():.1f}", place, (5, 0), textcoords="offset points", va="center"
+                f"{delays.mean():.1f}",
+                place,
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=POINTS,
             )
-    axes.set_yticks(range(len(order)), [label[:40] for label in order], parse_math=False)
-    axes.set(xlabel="mean delay per trip (s)", ylim=(len(order) - 0.4, -0.6))
-    axes.margins(x=0.18)
+    axes.set_yticks(range(len(order)), [shortened(label, 26) for label in order], parse_math=False)
+    seeds = runs["seed"].nunique()
+    tidy(axes, across=f"mean delay per trip (s), {seeds} seed{'s' * (seeds > 1)}").grid(False)
+    axes.set_ylim(len(order) - 0.4, -0.6)
+    axes.margins(x=0.22)
     axes.spines[["top", "right"]].set_visible(False)

@@ -4,10 +4,11 @@ import json
 from pathlib import Path
 
 import pandas as pd
-from scipy import stats
 
 from experiments.city.figures import by_controller, delay_figure
-from experiments.reports.publishing import publish
+from experiments.reports.publishing import Report, publish
+from experiments.reports.runs import choose
+from experiments.reports.statistics import half_width
 from utlsp.control.audit import RULES
 from utlsp.errors import InputError
 from utlsp.sumo.outputs import read_summary
@@ -38,11 +39,13 @@ _MOST_FINDINGS = 100
 
 
 def city_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    return _tables(_finished(folder)[0])
+    return _tables(_finished(folder)[0], [])
 
 
-def write_city_report(folder: Path, out: Path) -> list[Path]:
+def write_city_report(folder: Path, out: Path, chosen: list[str]) -> Report:
     runs, notes = _finished(folder)
+    if order := choose(folder, chosen, runs["controller"], runs["controller"]):
+        runs = runs[runs["controller"].isin(order)]
     findings = [
         f"{run.controller}, seed {run.seed}: {line}"
         for run in runs.dropna(subset="findings").sort_values(["controller", "seed"]).itertuples()
@@ -57,8 +60,8 @@ def write_city_report(folder: Path, out: Path) -> list[Path]:
     return publish(
         "city.html",
         out,
-        _tables(runs),
-        {"delay": delay_figure(runs)},
+        _tables(runs, order),
+        {"delay": [delay_figure(runs, order)]},
         title=folder.resolve().name,
         notes=notes,
         runs=len(runs),
@@ -78,19 +81,22 @@ def _finished(folder: Path) -> tuple[pd.DataFrame, list[str]]:
     return runs[~cut_short], notes
 
 
-def _tables(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    means = by_controller(runs)
+def _tables(runs: pd.DataFrame, order: list[str]) -> dict[str, pd.DataFrame]:
+    means = by_controller(runs).loc[order or slice(None)]
     delay = means[list(_DELAY)].rename(columns=_DELAY)
-    delay.insert(0, "seeds", runs.groupby("controller").size())
+    delay.insert(1, "std", runs.groupby("controller")["delay"].std())
     by_seed = runs.pivot_table("delay", "seed", "controller")
     if Controller.own in by_seed and by_seed.shape[1] > 1:
         differences = by_seed.sub(by_seed[Controller.own], axis=0).drop(columns=Controller.own)
         delay["against own"] = differences.mean()
-        delay["± 95%"] = differences.sem() * stats.t.ppf(0.975, differences.count() - 1)
+        delay["± 95%"] = half_width(differences)
     tables = {
         "delay": delay,
         "safety": means[list(_SAFETY)].rename(columns=_SAFETY),
         "planning": means[list(_PLANNING)].rename(columns=_PLANNING).dropna(how="all"),
     }
     filled = {name: table.dropna(axis=1, how="all") for name, table in tables.items()}
-    return {name: table for name, table in filled.items() if not table.empty}
+    filled = {name: table for name, table in filled.items() if not table.empty}
+    for table in filled.values():
+        table.insert(0, "seeds", runs.groupby("controller").size())
+    return filled

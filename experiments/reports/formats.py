@@ -1,51 +1,72 @@
 """A table as HTML, CSV, Markdown and LaTeX. Names stay text in each."""
 
+import html
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from experiments.reports.cells import Best, as_text
 from utlsp.files.atomic import write_text
 from utlsp.files.tables import write_csv
 
+UNICODE_NOTE = (
+    "Some names have letters that pdfLaTeX lacks. Compile those tables with XeLaTeX or LuaLaTeX, "
+    "and a font that has them."
+)
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*"},  # After a line break, these would be its options.
+    **dict.fromkeys(map(chr, [*range(32), 127]), " "),
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "±": r"$\pm$",
+    "−": "$-$",
 }
+# pdfLaTeX knows the accented Latin letters, and common punctuation.
+_BEYOND_PDFLATEX = re.compile("[^\0-\u017f–—‘’“”…]")
 
 
-def as_html(table: pd.DataFrame) -> str:
-    return str(_as_text(table).to_html(escape=True, border=0))
+def as_html(table: pd.DataFrame, most_rows: int) -> str:
+    escaped = _escaped(as_text(table).head(most_rows), html.escape, "<strong>{}</strong>")
+    return str(escaped.to_html(escape=False, border=0))
 
 
 def as_markdown(table: pd.DataFrame) -> str:
-    flat = _flat(_as_text(table))
+    def escape(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", text)
 
-    def line(cells: Any) -> str:
-        texts = (" ".join(str(cell).split()) for cell in cells)
-        return "| " + " | ".join(re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", t) for t in texts) + " |"
-
-    rule = "|" + "---|" * table.index.nlevels + "--:|" * len(table.columns)
-    return "\n".join([line(flat.columns), rule, *map(line, flat.to_numpy())]) + "\n"
+    flat = _flat(_escaped(as_text(table), escape, "**{}**"))
+    lines = ["| " + " | ".join(cells) + " |" for cells in (flat.columns, *flat.to_numpy())]
+    rule = "|" + "---|" * table.index.nlevels + "--:|" * (flat.shape[1] - table.index.nlevels)
+    return "\n".join([lines[0], rule, *lines[1:]]) + "\n"
 
 
 def as_latex(table: pd.DataFrame) -> str:
     """Needs the package booktabs."""
+    signs = str.maketrans(_LATEX)
+    escaped = _escaped(as_text(table), lambda text: text.translate(signs), r"\textbf{{{}}}")
+    layout = "l" * table.index.nlevels + "r" * len(escaped.columns)
+    if escaped.columns.nlevels == 1:  # One line of headings, not two.
+        names = escaped.index.to_frame(index=False)
+        names = names.mask(pd.DataFrame({n: names.loc[:, :n].duplicated() for n in names}), "")
+        escaped = pd.concat([names, escaped.reset_index(drop=True)], axis=1)
+        code = escaped.to_latex(column_format=layout, index=False)
+    else:
+        code = escaped.to_latex(column_format=layout, multirow=False, multicolumn_format="c")
+    code = code.replace("\nn (runs) &", "\n\\midrule\nn (runs) &", "ARPD" not in table.index)
+    return f"% {UNICODE_NOTE}\n{code}" if _BEYOND_PDFLATEX.search(code) else str(code)
 
-    def escape(text: Any) -> str:
-        return " ".join(str(text).split()).translate(str.maketrans(_LATEX))
 
-    escaped = _as_text(table).map(escape).rename(index=escape, columns=escape)
-    escaped.columns.names = [None] * escaped.columns.nlevels
-    layout = "l" * table.index.nlevels + "r" * len(table.columns)
-    return str(escaped.to_latex(column_format=layout, multirow=False, multicolumn_format="c"))
+def needs_unicode(latex: Path) -> bool:
+    return UNICODE_NOTE in latex.read_text(encoding="utf-8")
 
 
 def write_table(table: pd.DataFrame, stem: Path) -> list[Path]:
@@ -58,17 +79,14 @@ def write_table(table: pd.DataFrame, stem: Path) -> list[Path]:
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
     names = [" ".join(name) if isinstance(name, tuple) else name for name in table.columns]
-    return table.set_axis(names, axis=1).reset_index()
+    return table.set_axis(names, axis=1).reset_index(allow_duplicates=True)
 
 
-def _as_text(table: pd.DataFrame) -> pd.DataFrame:
-    def cell(value: Any, column: Any) -> str:
-        if pd.isna(value):
-            return "-"
-        if isinstance(value, float):
-            return f"{value:.2g}" if column in ("p", "p (Holm)") else f"{value:.2f}"
-        return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
+def _escaped(text: pd.DataFrame, escape: Callable[[str], str], bold: str) -> pd.DataFrame:
+    def convert(cell: Any) -> str:
+        safe = escape(" ".join(str(cell).split()))
+        return bold.format(safe) if isinstance(cell, Best) else safe
 
-    cells = {name: [cell(value, name) for value in table[name].tolist()] for name in table.columns}
-    index = pd.MultiIndex.from_frame(table.index.to_frame().astype(str))
-    return pd.DataFrame(cells, index if index.nlevels > 1 else index.get_level_values(0))
+    escaped = text.map(convert).rename(index=convert, columns=convert)
+    escaped.columns.names = [None] * escaped.columns.nlevels
+    return escaped

@@ -8,56 +8,65 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.city.report import write_city_report
-from experiments.reports import pictures, statistics
-from experiments.reports.publishing import publish
+from experiments.reports import statistics
+from experiments.reports.figures import outcomes, progress, ranking
+from experiments.reports.figures.panels import MOST_PANELS
+from experiments.reports.publishing import Report, publish
 from experiments.reports.runs import load_runs
-from experiments.reports.tables import tables_of
+from experiments.reports.tables import best_first, rpd_with_counts, tables_of
 from utlsp.errors import InputError
+from utlsp.plots.paper import MOST_LOOKS
 from utlsp.store.reader import read_table
 from utlsp.sumo.outputs import has_summary
 
 
-def write_report(folder: Path, out: Path, target: float) -> list[Path]:
-    """Returns the page's path, then the tables'."""
+def write_report(folder: Path, out: Path, target: float, chosen: list[str]) -> Report:
+    """`chosen` are the labels to show, in order; by default all."""
     if not (math.isfinite(target) and target >= 0):
         raise InputError(f"--target: expected a percentage of 0 or more, got {target}")
     if has_summary(folder):
-        return write_city_report(folder, out)
-    loaded = load_runs(folder)
+        return write_city_report(folder, out, chosen)
+    loaded = load_runs(folder, chosen)
     runs, tables = loaded.table, tables_of(loaded.table)
-    notes = loaded.notes + statistics.cautions(runs, statistics.complete_blocks(runs))
-    if runs["method"].nunique() > pictures.MOST_CURVES:
-        notes.append(f"The plots show the {pictures.MOST_CURVES} methods of lowest mean excess.")
-    if runs["instance"].nunique() > pictures.MOST_PANELS:
-        notes.append(f"The plots have panels for the first {pictures.MOST_PANELS} instances.")
+    notes = loaded.notes + statistics.cautions(runs, tables)
+    if runs["method"].nunique() > MOST_LOOKS:
+        notes.append(f"The figures show the best {MOST_LOOKS} methods; --method chooses others.")
+    if runs["instance"].nunique() > MOST_PANELS:
+        notes.append(f"The figures show the first {MOST_PANELS} instances.")
+    versions = (json.loads(text) for text in runs["versions"].unique())
+    libraries = {", ".join(f"{k} {v}" for k, v in own.items() if k != "code") for own in versions}
     return publish(
         "study.html",
         out,
-        tables,
+        tables | {"rpd": rpd_with_counts(tables["rpd"], runs)},
         _figures(runs, tables, read_table(folder, "improvements"), target),
         title=folder.resolve().name,
         runs=len(runs),
         instances=runs["instance"].nunique(),
         methods=runs["method"].nunique(),
-        versions=[json.loads(text) for text in runs["versions"].unique()],
+        versions=sorted(libraries),
         notes=notes,
     )
 
 
 def _figures(
     runs: pd.DataFrame, tables: dict[str, pd.DataFrame], improvements: pd.DataFrame, target: float
-) -> dict[str, Figure]:
+) -> dict[str, list[Figure]]:
     if runs["excess"].isna().all():
         return {}
-    points = pictures.histories(runs, improvements)
-    counted = runs["stop"].str.contains('"evaluations"').all()
+    leading = best_first(runs)[:MOST_LOOKS]
+    methods = [method for method in runs["method"].cat.categories if method in leading]
+    points = progress.histories(runs, improvements)
+    clock = "evaluations" if runs["stop"].str.contains('"evaluations"').all() else "seconds"
     drawn = {
-        "convergence": pictures.convergence(runs, points, "evaluations" if counted else "seconds"),
-        "target": pictures.time_to_target(runs, points, target),
-        "boxes": pictures.box_plots(runs),
+        "convergence": progress.convergence(runs, points, methods, clock),
+        "target": [progress.time_to_target(runs, points, methods, target)],
+        "boxes": outcomes.box_plots(runs, methods),
     }
+    if 2 <= len(tables.get("ranks", ())) <= ranking.MOST_RANKED:
+        drawn["critical-difference"] = [ranking.critical_differences(tables["ranks"])]
     if "effects" in tables:
-        drawn["effects"] = pictures.main_effects(tables["effects"])
+        drawn["effects"] = [outcomes.main_effects(tables["effects"])]
     if "own bound" in tables["gaps"]:
-        drawn["gaps"] = pictures.certified_gaps(tables["gaps"])
+        drawn["gaps"] = [outcomes.distances(runs, tables["gaps"], methods)]
     return drawn

@@ -1,7 +1,9 @@
-"""One HTML page that needs nothing else, and its tables as files."""
+"""One HTML page that needs nothing else, and its tables and figures as files."""
 
 import base64
-from collections.abc import Mapping
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,32 +12,77 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.reports import formats
-from utlsp.files.atomic import write_text
+from utlsp.files.atomic import write_bytes, write_text
 from utlsp.plots.figures import render
+from utlsp.plots.fonts import describe_lack, fit_fonts
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _MOST_ROWS = 400
+_DOTS_PER_INCH = 240
+_LISTING = ".files"
+
+
+@dataclass(frozen=True)
+class Report:
+    page: Path
+    notes: list[str]
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    files: list[Path] = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return str(self.page)
+
+    def _repr_html_(self) -> str:
+        """A notebook shows the page."""
+        content = html.escape(self.page.read_text(encoding="utf-8"))
+        return f'<iframe sandbox srcdoc="{content}" style="width: 100%; height: 40em"></iframe>'
 
 
 def publish(
     template: str,
     out: Path,
     tables: Mapping[str, pd.DataFrame],
-    figures: Mapping[str, Figure],
+    figures: Mapping[str, Sequence[Figure]],
     *,
     notes: list[str],
     **values: Any,
-) -> list[Path]:
-    """Returns the page's path, then the tables'."""
+) -> Report:
+    """A kind of figure may have several sheets: NAME, NAME-2 and so on."""
+    notes = list(notes)
     if any(len(table) > _MOST_ROWS for table in tables.values()):
-        notes = [*notes, f"Tables are cut at {_MOST_ROWS} rows here, and are whole in their files."]
+        notes.append(f"Tables are cut at {_MOST_ROWS} rows here, and are whole in their files.")
     files = [p for name, table in tables.items() for p in formats.write_table(table, out / name)]
+    if any(formats.needs_unicode(path) for path in files if path.suffix == ".tex"):
+        notes.append(formats.UNICODE_NOTE)
+    images: dict[str, list[str]] = {name: [] for name in figures}
+    lacking = ""
+    for name, sheets in figures.items():
+        for number, figure in enumerate(sheets, start=1):
+            lacking += fit_fonts(figure)
+            images[name].append(base64.b64encode(render(figure, "png", _DOTS_PER_INCH)).decode())
+            figure.set_layout_engine("none")  # It is laid out, which took most of the time.
+            for file_format in ("pdf", "svg"):
+                files.append(out / "figures" / f"{name}{f'-{number}' * (number > 1)}.{file_format}")
+                write_bytes(files[-1], render(figure, file_format))
+    if lacking:
+        notes.append(describe_lack("".join(dict.fromkeys(lacking))))
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True)
     page = environment.get_template(template).render(
         notes=notes,
-        tables={name: formats.as_html(table.head(_MOST_ROWS)) for name, table in tables.items()},
-        images={name: base64.b64encode(render(f, "png")).decode() for name, f in figures.items()},
+        tables={name: formats.as_html(table, _MOST_ROWS) for name, table in tables.items()},
+        images=images,
         **values,
     )
     write_text(out / "index.html", page)
-    return [out / "index.html", *files]
+    _remove_stale(out, files)
+    return Report(out / "index.html", notes, dict(tables), files)
+
+
+def _remove_stale(out: Path, files: list[Path]) -> None:
+    """What an earlier report wrote and this one has not would pass for current."""
+    listing, names = out / _LISTING, [str(path.relative_to(out)) for path in files]
+    earlier = listing.read_text(errors="replace").splitlines() if listing.is_file() else []
+    for path in [*out.glob("*.*"), *out.glob("figures/*.*")]:
+        if str(path.relative_to(out)) in set(earlier) - set(names):
+            path.unlink()
+    write_text(listing, "\n".join(names))

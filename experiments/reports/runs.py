@@ -2,24 +2,27 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from utlsp.errors import InputError
+from utlsp.errors import InputError, suggestion
 from utlsp.files.best_known import best_known
-from utlsp.store.reader import parts, read_table
+from utlsp.search.catalogue import VERSION_PREFIX
+from utlsp.store.reader import current_runs, parts, pending_numbers
+from utlsp.store.rows import stored_code
 from utlsp.store.schemas import SCHEMAS
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Names are unambiguous, and `instance` and `method` are sorted categories.
+    """Names are unambiguous, and `instance` and `method` are categories in the order to show.
 
-    `table` has four more columns: `reference`, the best delay known from any source; `excess`
-    over it in percent; `best_bound`, likewise from any source; and `note`, from the details.
+    `table` has more columns: `reference`, the best delay known from any source; `excess` over it
+    in percent; `best_bound`, likewise from any source; `note`, from the details; and `code`.
     """
 
     table: pd.DataFrame
@@ -32,10 +35,11 @@ def percent_over(value: pd.Series, base: pd.Series) -> pd.Series:
     return percent.mask(value == base, 0.0)
 
 
-def load_runs(folder: Path) -> Runs:
-    if not parts(folder, "runs"):
+def load_runs(folder: Path, chosen: Sequence[str] = ()) -> Runs:
+    """The best known delays and bounds come from all runs, whichever methods are `chosen`."""
+    if not (parts(folder, "runs") or pending_numbers(folder, "runs")):
         raise InputError(f"{folder}: no results here; expected {folder / 'runs'}")
-    runs = read_table(folder, columns=[c for c in SCHEMAS["runs"].names if c != "schedule"])
+    runs = current_runs(folder, [c for c in SCHEMAS["runs"].names if c != "schedule"])
     notes = []
     cut_short = runs["interrupted"].fillna(False).astype(bool)
     if cut_short.any():
@@ -43,14 +47,12 @@ def load_runs(folder: Path) -> Runs:
     runs = runs[~cut_short].copy()
     if runs.empty:
         raise InputError(f"{folder}: no run has finished yet")
-    if failed := (runs["status"] == "failed").sum():
-        notes.append(f"{failed} runs failed. They count against their method in time to target.")
-    if blank := (runs["status"] == "no-solution").sum():
-        notes.append(f"{blank} runs found no schedule. The table of gaps says how far they got.")
+    runs["code"] = stored_code(runs["versions"]).replace("", None)
+    # Releases that recorded no code had the first version of each of our methods.
+    meanings = runs["parameters"] + runs["stop"] + runs["code"].fillna(f"{VERSION_PREFIX}1")
+    labels = runs["method"]
     runs["instance"] = _told_apart(runs["instance"], runs["instance_hash"])
-    runs["method"] = _told_apart(runs["method"], runs["parameters"] + " " + runs["stop"], notes)
-    if runs["stop"].nunique() > 1:
-        notes.append("The methods had different budgets: see the table of methods.")
+    runs["method"] = _told_apart(labels, meanings, notes)
 
     by_instance = runs.groupby("instance", observed=True)
     shipped = pd.DataFrame(best_known()).T.reindex(runs["instance_hash"]).set_axis(runs.index)
@@ -62,7 +64,46 @@ def load_runs(folder: Path) -> Runs:
         shipped["bound"].astype(float), by_instance["bound"].transform("max")
     )
     runs["note"] = runs["details"].map(_note, na_action="ignore")
-    return Runs(runs, notes)
+    if chosen:
+        order = choose(folder, chosen, runs["method"], labels)
+        runs = runs[runs["method"].isin(order)].copy()
+        runs["method"] = runs["method"].cat.set_categories(order)
+    return Runs(runs, notes + _cautions(runs))
+
+
+def choose(folder: Path, chosen: Sequence[str], names: pd.Series, labels: pd.Series) -> list[str]:
+    """A label stands for all the names that it was told apart into."""
+    order: list[str] = []
+    for label in chosen:
+        if not len(matches := names[(names == label) | (labels == label)].unique()):
+            known = sorted(names.unique(), key=_natural)
+            raise InputError(
+                f"{folder}: no runs of {label!r:.80}{suggestion(label, known)}; it has "
+                + "; ".join(known[:20])
+            )
+        order += sorted(matches, key=_natural)
+    return list(dict.fromkeys(order))
+
+
+def _cautions(runs: pd.DataFrame) -> list[str]:
+    notes = []
+    if failed := (runs["status"] == "failed").sum():
+        notes.append(f"{failed} runs failed. They count as runs without a schedule.")
+    if blank := (runs["status"] == "no-solution").sum():
+        notes.append(f"{blank} runs found no schedule. The table of gaps says how far they got.")
+    if runs["stop"].nunique() > 1:
+        notes.append("The methods had different budgets: see the table of methods.")
+    budget = _from_json(runs["stop"], "seconds").astype(float)
+    if len(late := runs["method"][runs["seconds"] > 1.25 * budget + 0.25]):
+        names = ", ".join(late.unique()[:5])
+        notes.append(f"{len(late)} runs took well over their time: those of {names}.")
+    if len(models := _from_json(runs["versions"], "cpu")[budget.notna()].dropna().unique()) > 1:
+        notes.append(f"Budgets in seconds were spent on different CPUs: {'; '.join(models)}.")
+    return notes
+
+
+def _from_json(texts: pd.Series, key: str) -> pd.Series:
+    return texts.map({text: json.loads(text).get(key) for text in texts.unique()})
 
 
 def _note(details: str) -> str | None:
@@ -77,7 +118,9 @@ def _told_apart(
     number = meanings.groupby(names).transform(lambda own: pd.factorize(own)[0] + 1).astype(int)
     ambiguous = number.groupby(names).transform("max") > 1
     if notes is not None and ambiguous.any():
-        notes.append("Runs of one method with different settings are told apart by a number.")
+        notes.append(
+            "Runs of one method with different settings or code are told apart by a number."
+        )
     distinct = names.mask(ambiguous, names + " #" + number.astype(str))
     return pd.Categorical(distinct, categories=sorted(distinct.unique(), key=_natural))
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from experiments.city.report import city_tables
 from experiments.reports import statistics
+from experiments.reports.cells import SUMMARY
 from experiments.reports.runs import load_runs, percent_over
-from utlsp.result import certified_gap
+from utlsp.search.result import certified_gap
 from utlsp.sumo.outputs import has_summary
 
 # The last row of the paper's Table II.
@@ -30,17 +31,35 @@ def report_tables(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
 
 
 def tables_of(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    blocks = statistics.complete_blocks(runs)
+    ranked = statistics.ranks(runs)
     tables = {
+        "delay": delays(runs),
         "rpd": rpd(runs),
         "gaps": gaps(runs),
-        "ranks": statistics.mean_ranks(blocks),
-        "friedman": statistics.friedman(blocks),
-        "pairwise": statistics.pairwise(runs, blocks),
+        "ranks": statistics.mean_ranks(runs, ranked),
+        "friedman": statistics.friedman(ranked),
+        "pairwise": statistics.pairwise(runs, best_first(runs)),
         "effects": main_effects(runs),
         "methods": methods(runs),
     }
     return {name: table for name, table in tables.items() if not table.empty}
+
+
+def best_first(runs: pd.DataFrame) -> list[str]:
+    """By mean rank; if no instance has all the methods, by mean excess."""
+    ranked = statistics.ranks(runs)
+    means = ranked.mean() if len(ranked) else runs.groupby("method", observed=True)["excess"].mean()
+    return list(means.sort_values(kind="stable").index)
+
+
+def delays(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each instance, and the columns `SUMMARY` for each method."""
+    own = runs.groupby(["instance", "method"], observed=True)["delay"]
+    values = own.mean(), own.std(), statistics.half_width(own), own.count(), own.size()
+    wide = pd.concat(values, axis=1, keys=SUMMARY).unstack("method")
+    order = [(method, name) for method in runs["method"].cat.categories for name in SUMMARY]
+    table = pd.DataFrame({(method, name): wide[name, method] for method, name in order})
+    return table.set_axis(table.index.astype(str))
 
 
 def rpd(runs: pd.DataFrame) -> pd.DataFrame:
@@ -61,6 +80,16 @@ def rpd(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, pd.DataFrame(footer).T]).rename_axis("instance")
 
 
+def rpd_with_counts(table: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """For files, which are read apart from the other tables."""
+    sizes = runs["method"].value_counts()
+    counts = {
+        "n (instances)": table.iloc[: runs["instance"].nunique()].count(),
+        "n (runs)": pd.Series([sizes[method] for method, _ in table.columns], table.columns),
+    }
+    return pd.concat([table, pd.DataFrame(counts).T]).rename_axis("instance")
+
+
 def gaps(runs: pd.DataFrame) -> pd.DataFrame:
     groups = runs.groupby(["instance", "method"], observed=True)
     delays = groups["delay"]
@@ -71,6 +100,7 @@ def gaps(runs: pd.DataFrame) -> pd.DataFrame:
             "best": delays.min(),
             "mean": delays.mean(),
             "std": delays.std(),
+            "± 95%": statistics.half_width(delays),
             "best known": groups["reference"].first(),
             "over best known %": groups["excess"].mean(),
             "own bound": groups["bound"].max(),
@@ -96,6 +126,7 @@ def main_effects(runs: pd.DataFrame) -> pd.DataFrame:
     by_variant = scored.assign(square=squares).groupby("method", observed=True)
     variants = by_variant.agg({"algorithm": "first", "parameters": "first", "excess": "mean"})
     variants["S/N dB"] = -10 * np.log10(by_variant["square"].mean())
+    variants["runs"] = by_variant.size()
     rows = {}
     for algorithm, own in variants.rename(columns={"excess": "mean excess %"}).groupby("algorithm"):
         settings = pd.DataFrame(list(own["parameters"].map(json.loads)), own.index, dtype=object)
@@ -103,15 +134,18 @@ def main_effects(runs: pd.DataFrame) -> pd.DataFrame:
             levels = values.astype(str)
             if 1 < levels.nunique() < len(own):
                 means = own[["mean excess %", "S/N dB"]].groupby(levels).mean()
+                means["runs"] = own["runs"].groupby(levels).sum()
                 for level in sorted(means.index, key=_as_number):
                     rows[algorithm, parameter, level] = means.loc[level]
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return table.rename_axis(["algorithm", "parameter", "level"]) if rows else table
+    if not rows:
+        return table
+    return table.astype({"runs": int}).rename_axis(["algorithm", "parameter", "level"])
 
 
 def methods(runs: pd.DataFrame) -> pd.DataFrame:
     groups = runs.groupby("method", observed=True)
-    table = groups[["algorithm", "parameters", "stop"]].first()
+    table = groups[["algorithm", "parameters", "stop", "code"]].first()
     failed = (runs["status"] == "failed").groupby(runs["method"], observed=True).sum()
     return table.assign(runs=groups.size(), failed=failed)
 

@@ -11,7 +11,7 @@ MOST_VARIANTS = 10_000
 
 def full_factorial(levels: Sequence[int]) -> Iterable[tuple[int, ...]]:
     if math.prod(levels) > MOST_VARIANTS:
-        raise InputError(f"the grid has {math.prod(levels):,} points, over {MOST_VARIANTS:,}")
+        raise InputError(f"the grid has more points than the limit of {MOST_VARIANTS:,}")
     return itertools.product(*map(range, levels))
 
 

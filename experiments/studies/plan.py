@@ -4,7 +4,8 @@ import fnmatch
 import glob
 import hashlib
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +13,19 @@ from typing import Any, NamedTuple
 
 import utlsp
 from experiments.studies import designs
-from experiments.studies.spec import InstanceEntry, MethodEntry, StudySpec, locate, read_spec
+from experiments.studies.spec import (
+    InstanceEntry,
+    MethodEntry,
+    StudySpec,
+    check_spec,
+    locate,
+    read_spec,
+)
 from utlsp.errors import InputError, suggestion
 from utlsp.files.instances import load_builtin
-from utlsp.method import check_parameters, find_method
-from utlsp.solving import check_stop
-from utlsp.stop import Stop
+from utlsp.search.catalogue import code_of, method_names, resolve_method
+from utlsp.search.method import Method, check_parameters, check_stop
+from utlsp.search.stop import Stop
 
 MOST_RUNS = 2_000_000
 PAPER_CASES = [f"grid-{n}x{n}-{seconds}s" for seconds in (30, 60) for n in range(3, 11)]
@@ -29,6 +37,8 @@ _SEED_HEX_DIGITS = 12
 class Variant:
     label: str
     method: str
+    source: str | Method  # The name of an installed method, or else the method itself.
+    code: str  # Its version or fingerprint.
     parameters: dict[str, Any]  # Defaults included.
     stop: Stop
     cores: int | None
@@ -65,21 +75,26 @@ class Plan:
         return int(self.run_id(run)[:_SEED_HEX_DIGITS], 16)
 
 
-def make_plan(source: str) -> Plan:
-    """Checks everything before anything runs."""
-    path = locate(source)
-    spec = read_spec(path)
+def make_plan(given: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
+    """From a file, a built-in name or a dict. Checks everything before anything runs."""
+    if isinstance(given, Mapping):
+        source, folder = "the study", Path()
+        spec = check_spec(given, source)
+    else:
+        source = os.fspath(given)
+        path = locate(source)
+        spec, folder = read_spec(path), path.parent
     variants: dict[str, Variant] = {}
     for number, method in enumerate(spec.methods):
         with _at(f"{source}: methods[{number}]"):
-            for variant in _variants(method, spec):
+            for variant in _variants(method, spec, folder):
                 if variant.label in variants:
                     raise InputError(f"two methods are called {variant.label!r}: give one a label")
                 variants[variant.label] = variant
     instances: dict[str, utlsp.Instance] = {}
     for number, entry in enumerate(spec.instances):
         with _at(f"{source}: instances[{number}]"):
-            for instance in _instances(entry, path.parent):
+            for instance in _instances(entry, folder):
                 if instances.setdefault(instance.name, instance).hash != instance.hash:
                     raise InputError(f"two different instances are named {instance.name!r}")
     size = len(instances) * len(variants) * spec.replications
@@ -98,6 +113,8 @@ def _at(place: str) -> Iterator[None]:
 
 def _instances(entry: InstanceEntry, folder: Path) -> list[utlsp.Instance]:
     """Paths are relative to the study file."""
+    if entry.instance is not None:
+        return [entry.instance]
     if entry.generate is not None and entry.source is None:
         return [utlsp.generate(**entry.generate.model_dump())]
     if entry.source is None or entry.generate is not None:
@@ -117,21 +134,24 @@ def _instances(entry: InstanceEntry, folder: Path) -> list[utlsp.Instance]:
     return [utlsp.load(folder / name) for name in files]
 
 
-def _variants(entry: MethodEntry, spec: StudySpec) -> Iterator[Variant]:
-    method = find_method(entry.method)
+def _variants(entry: MethodEntry, spec: StudySpec, folder: Path) -> Iterator[Variant]:
+    method = resolve_method(entry.method, folder)
+    source, code = entry.method if entry.method in method_names() else method, code_of(method)
     rules = _rules(entry) or _rules(spec)
     if not rules.keys() - {"target"}:
         raise InputError("give the study, or this method, `seconds` or `evaluations`")
-    stop = check_stop(entry.method, method, rules)
+    stop = check_stop(method, rules)
     design = designs.orthogonal_array if entry.design == "orthogonal" else designs.full_factorial
     for row in design([len(levels) for levels in entry.grid.values()]):
         point = {name: entry.grid[name][level] for name, level in zip(entry.grid, row, strict=True)}
-        parameters = check_parameters(entry.method, entry.parameters | point)
+        parameters = check_parameters(method, entry.parameters | point)
         shown = point if entry.label else entry.parameters | point
         settings = ", ".join(f"{name}={value}" for name, value in shown.items())
         yield Variant(
-            label=(entry.label or entry.method) + (f"({settings})" if settings else ""),
-            method=entry.method,
+            label=(entry.label or method.name) + (f"({settings})" if settings else ""),
+            method=method.name,
+            source=source,
+            code=code,
             parameters=parameters.model_dump(mode="json"),
             stop=stop,
             cores=method.cores(parameters),

@@ -2,19 +2,24 @@
 
 import threading
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import utlsp
 from cluster.pool import Pool
 from cluster.runtime import connect
+from cluster.shipping import pack, unpack
 from cluster.worker import Control, Outcome, Task
-from experiments.studies.plan import Plan, PlannedRun, Variant, make_plan
+from experiments.studies.plan import Plan, PlannedRun, Variant
 from experiments.studies.resuming import stored_runs
+from utlsp.errors import InputError
 from utlsp.store.rows import Rows, rows_of, rows_of_failure
 from utlsp.store.writer import StoreWriter
+from utlsp.system.fingerprint import fingerprint
+from utlsp.system.machine import cpu_model
 
 # Finished runs wait at most this long to be written, which batches the writes of short runs.
 _FLUSH_SECONDS = 0.5
@@ -33,44 +38,70 @@ class Tally:
     def missing(self) -> int:
         return self.planned - self.stored_before - self.finished
 
+    def __str__(self) -> str:
+        failed = f", {self.failed:,} failed" if self.failed else ""
+        return f"{self.planned - self.missing:,} of {self.planned:,} runs{failed}"
+
 
 def run_study(
-    source: str | Path,
-    folder: str | Path,
+    plan: Plan,
+    folder: Path,
     *,
     address: str | None = None,
+    retry_failed: bool = False,
     cancel: threading.Event | None = None,
     observer: Callable[[Tally], None] = lambda tally: None,
 ) -> Tally:
-    """`source` is a study file or a built-in study's name. Calling it again resumes."""
-    plan = make_plan(str(source))
-    runs = plan.runs()
-    with StoreWriter(Path(folder)) as store:
+    """Calling it again resumes."""
+    runs, parcels = plan.runs(), _parcels(plan)
+    with StoreWriter(folder) as store:
         stored = stored_runs(plan, store.folder)
-        missing = [run for run in runs if run not in stored]
-        tally = Tally(len(runs), len(runs) - len(missing))
-        tally.failed = sum(stored.get(run) == "failed" for run in runs)
-        if missing:
+        to_do = {None, "outdated", *["failed"] * retry_failed}
+        # A failure keeps its row, so a second attempt needs an id of its own.
+        ids = {
+            run: uuid.uuid4().hex if run in stored else plan.run_id(run)
+            for run in runs
+            if stored.get(run) in to_do
+        }
+        tally = Tally(len(runs), len(runs) - len(ids))
+        tally.failed = sum(stored.get(run) == "failed" and run not in ids for run in runs)
+        if ids:
+            connect(address)
             for instance in plan.instances.values():
                 store.add_instance(instance)
-            connect(address)
             with closing(Pool()) as pool:
-                _submit(pool, plan, missing)
-                _gather(pool, plan, store, tally, cancel or threading.Event(), observer)
+                _submit(pool, plan, parcels, ids)
+                _gather(pool, plan, ids, store, tally, cancel or threading.Event(), observer)
     return tally
 
 
-def _submit(pool: Pool, plan: Plan, runs: list[PlannedRun]) -> None:
-    shared = {name: pool.share(instance) for name, instance in plan.instances.items()}
+def _parcels(plan: Plan) -> dict[int, bytes]:
+    """Each method that is not installed, by its id."""
+    parcels = {}
+    for method in {id(v.source): v.source for v in plan.variants.values()}.values():
+        if not isinstance(method, str):
+            try:
+                late_imports = fingerprint(method.search, method.parameters).late_imports
+                parcels[id(method)] = pack(method, late_imports)
+            except InputError as error:
+                raise InputError(f"method {method.name}: {error}") from None
+    return parcels
+
+
+def _submit(pool: Pool, plan: Plan, parcels: dict[int, bytes], ids: dict[PlannedRun, str]) -> None:
+    instances = {name: pool.share(instance) for name, instance in plan.instances.items()}
+    methods = {key: pool.share(parcel) for key, parcel in parcels.items()}
+    light = {label: replace(v, source=v.method) for label, v in plan.variants.items()}
     # Runs that need as many cores go together: mixed in, each would have to empty a machine.
-    for run in sorted(runs, key=lambda run: plan.variants[run.label].cores or float("inf")):
+    for run in sorted(ids, key=lambda run: plan.variants[run.label].cores or float("inf")):
         variant = plan.variants[run.label]
         arguments = (
-            shared[run.instance],
-            variant,
+            instances[run.instance],
+            methods.get(id(variant.source)),
+            light[run.label],
             run.replication,
             plan.run_seed(run),
-            plan.run_id(run),
+            ids[run],
         )
         pool.waiting.append(Task(run, _solve, arguments, variant.cores, kind=run[:2]))
 
@@ -78,6 +109,7 @@ def _submit(pool: Pool, plan: Plan, runs: list[PlannedRun]) -> None:
 def _gather(
     pool: Pool,
     plan: Plan,
+    ids: dict[PlannedRun, str],
     store: StoreWriter,
     tally: Tally,
     cancel: threading.Event,
@@ -89,12 +121,15 @@ def _gather(
     try:
         while tally.missing and not cancel.is_set():
             for outcome in pool.step(timeout=0.1):
-                unwritten.append(outcome.value or _failure(plan, outcome))
-                tally.finished += 1
-                tally.failed += outcome.error is not None
-            if unwritten and time.monotonic() - written_at >= _FLUSH_SECONDS:
+                # A signal for the whole job ends workers and solvers too, which is no failure.
+                if not cancel.is_set():
+                    unwritten.append(outcome.value or _failure(plan, outcome, ids))
+                    tally.finished += 1
+                    tally.failed += outcome.error is not None
+            if time.monotonic() - written_at >= _FLUSH_SECONDS:
                 batch, unwritten = unwritten, []
                 store.append(batch)
+                store.publish_if_due()
                 written_at = time.monotonic()
             tally.retries, tally.workers = pool.retries, pool.workers
             observer(tally)
@@ -104,18 +139,28 @@ def _gather(
 
 
 def _solve(
-    _: Control, instance: utlsp.Instance, variant: Variant, replication: int, seed: int, run_id: str
+    _: Control,
+    instance: utlsp.Instance,
+    parcel: bytes | None,
+    variant: Variant,
+    replication: int,
+    seed: int,
+    run_id: str,
 ) -> Rows:
-    rules = variant.stop.model_dump()
-    result = utlsp.solve(
-        instance, variant.method, seed=seed, parameters=variant.parameters, **rules
-    )
+    method, rules = unpack(parcel) if parcel else variant.method, variant.stop.model_dump()
+    result = utlsp.solve(instance, method, seed=seed, parameters=variant.parameters, **rules)
     return rows_of(
-        result, variant.stop, label=variant.label, replication=replication, run_id=run_id
+        result,
+        variant.stop,
+        label=variant.label,
+        replication=replication,
+        run_id=run_id,
+        code=variant.code,
+        cpu=cpu_model(),
     )
 
 
-def _failure(plan: Plan, outcome: Outcome) -> Rows:
+def _failure(plan: Plan, outcome: Outcome, ids: dict[PlannedRun, str]) -> Rows:
     run = outcome.key
     assert isinstance(run, PlannedRun) and outcome.error is not None
     variant = plan.variants[run.label]
@@ -123,7 +168,8 @@ def _failure(plan: Plan, outcome: Outcome) -> Rows:
         outcome.error,
         variant.stop,
         variant.parameters,
-        run_id=plan.run_id(run),
+        code=variant.code,
+        run_id=ids[run],
         instance=run.instance,
         instance_hash=plan.instances[run.instance].hash,
         method=run.label,

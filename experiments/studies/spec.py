@@ -1,14 +1,27 @@
 """The study file, as it is written."""
 
+import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    PlainValidator,
+    ValidationError,
+)
 
-from utlsp.errors import InputError, explain, suggestion
-from utlsp.files.text import read_text
-from utlsp.stop import Seed, Stop
+from utlsp.errors import InputError, suggestion
+from utlsp.errors.validation import explain
+from utlsp.files.text import check_numbers, read_text
+from utlsp.model.instance import Instance
+from utlsp.search.method import Method
+from utlsp.search.stop import Seed, Stop
 
 _BUILTIN = Path(__file__).parent / "builtin"
 
@@ -31,34 +44,55 @@ class Grid(_Table):
 class InstanceEntry(_Table):
     source: str | None = None
     generate: Grid | None = None
+    instance: InstanceOf[Instance] | None = None
+
+
+def _is_method(value: Any) -> bool:
+    return isinstance(value, str | Method) or callable(value)
+
+
+def _check_method(value: Any) -> Any:
+    if not _is_method(value):
+        raise ValueError("expected a name, FILE.py:NAME or a utlsp.Method")
+    return value
 
 
 class MethodEntry(Stop):
     """Stop rules given here replace all of the study's."""
 
-    method: str
+    method: Annotated[Any, PlainValidator(_check_method)]
     label: Annotated[str, Field(min_length=1)] | None = None
     parameters: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     design: Literal["full", "orthogonal"] = "full"
 
 
-def _text_means(field: str) -> BeforeValidator:
-    return BeforeValidator(lambda entry: {field: entry} if isinstance(entry, str) else entry)
+def _instance_table(entry: Any) -> Any:
+    if isinstance(entry, str | os.PathLike):
+        return {"source": os.fspath(entry)}
+    return {"instance": entry} if isinstance(entry, Instance) else entry
 
 
-_ONE_OR_MORE = BeforeValidator(lambda entries: [entries] if isinstance(entries, str) else entries)
+def _method_table(entry: Any) -> Any:
+    return {"method": entry} if _is_method(entry) else entry
+
+
+_ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 
 
 class StudySpec(Stop):
     format: Literal["utlsp-study/1"] = "utlsp-study/1"
     instances: Annotated[
-        list[Annotated[InstanceEntry, _text_means("source")]], Field(min_length=1), _ONE_OR_MORE
+        list[Annotated[InstanceEntry, BeforeValidator(_instance_table)]],
+        Field(min_length=1),
+        _ONE_OR_MORE,
     ]
     methods: Annotated[
-        list[Annotated[MethodEntry, _text_means("method")]], Field(min_length=1), _ONE_OR_MORE
+        list[Annotated[MethodEntry, BeforeValidator(_method_table)]],
+        Field(min_length=1),
+        _ONE_OR_MORE,
     ]
-    replications: int = Field(default=1, ge=1)
+    replications: int = Field(default=1, ge=1, le=10**15)
     seed: Seed = 0
 
 
@@ -78,12 +112,18 @@ def locate(source: str) -> Path:
 
 
 def read_spec(path: Path) -> StudySpec:
+    text = read_text(path)
+    check_numbers(text, str(path))
     try:
-        content = tomllib.loads(read_text(path))
+        content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    return check_spec(content, str(path))
+
+
+def check_spec(content: Mapping[str, Any], origin: str) -> StudySpec:
     try:
-        return StudySpec.model_validate(content)
+        return StudySpec.model_validate(dict(content))
     except ValidationError as error:
         fields = [name for model in (StudySpec, MethodEntry, Grid) for name in model.model_fields]
-        raise InputError(f"{path}: {explain(error, content, fields)}") from None
+        raise InputError(f"{origin}: {explain(error, content, fields)}") from None

@@ -6,7 +6,7 @@ from milp.bounds.relaxation import Relaxation, TooLarge
 from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
 from milp.reach import Reach
-from utlsp.run import Run
+from utlsp.search.run import Run
 
 # A level takes about this many times as long a step as the one below, and needs this many steps
 # to catch up with it.

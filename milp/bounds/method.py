@@ -16,9 +16,9 @@ from milp.bounds.tree.diving import Root
 from milp.bounds.tree.frontier import Frontier
 from milp.incumbent import find_incumbent
 from milp.reach import tight_reach
-from utlsp.machine import available_cores
-from utlsp.method import Method, Parameters
-from utlsp.run import Run
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
+from utlsp.system.machine import available_cores
 
 _RELAXATIONS: tuple[type[Relaxation], ...] = (Decomposition, ConvexHull, Ranges)
 _COLONY_SHARE = 0.04

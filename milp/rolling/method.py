@@ -3,8 +3,8 @@
 from milp.incumbent import take_start
 from milp.isolation import run_isolated
 from milp.rolling.heuristic import roll
-from utlsp.method import Method, Parameters
-from utlsp.run import Run
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
 
 
 class RollingParameters(Parameters):

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 
 import utlsp
-from utlsp.method import COMPARED_METHODS
+from utlsp.search.catalogue import COMPARED_METHODS
 
 
 def test_a_comparison_is_stored_and_never_overwritten(cli, tmp_path):

@@ -1,18 +1,25 @@
 import dataclasses
 import re
+import shutil
+import subprocess
+from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+import experiments
 import utlsp
-from experiments.reports import pictures
+from experiments.reports.figures import progress, ranking
 from experiments.reports.runs import load_runs
-from experiments.reports.statistics import holm
+from experiments.reports.statistics import critical_difference, holm
 from experiments.reports.tables import report_tables
-from utlsp.result import Improvement
-from utlsp.stop import Stop
+from utlsp.plots import fonts
+from utlsp.plots.paper import column_figure, percent_scale
+from utlsp.search.result import Improvement
+from utlsp.search.stop import Stop
 from utlsp.store.reader import parts, read_table
 from utlsp.store.rows import rows_of, rows_of_failure
 from utlsp.store.writer import StoreWriter
@@ -69,8 +76,8 @@ def test_statistics_of_a_clear_ranking(tmp_path):
 
 def test_time_to_target_counts_failures(tmp_path):
     runs = load_runs(store(tmp_path, {("a", "x"): [100, 100, 150, None]})).table
-    points = pictures.histories(runs, read_table(tmp_path, "improvements"))
-    assert pictures.time_to_target(runs, points, 1).axes[0].lines[0].get_ydata()[-1] == 50
+    points = progress.histories(runs, read_table(tmp_path, "improvements"))
+    assert progress.time_to_target(runs, points, ["x"], 1).axes[0].lines[0].get_ydata()[-1] == 50
 
 
 def test_the_page_stands_alone_and_names_stay_text(cli, tmp_path):
@@ -84,13 +91,92 @@ def test_the_page_stands_alone_and_names_stay_text(cli, tmp_path):
     assert "&lt;script&gt;" in page
     assert "The sample is too small" in page
     sources = re.findall(r'(?:src|href)="([^"]{5})', page)
-    assert sources == ["data:"] * 4
+    assert sources == ["data:"] * 5
     assert (
         r"=\textless{}script\textgreater{}a\_b\&50\%\textbar{}\textbackslash{}x\$"
         in (folder / "rpd.tex").read_text()
     )
     assert r"a\_b\&50%\|" in (folder / "rpd.md").read_text()
     assert pd.read_csv(folder / "gaps.csv")["instance"][0] == "'" + ODD
+
+
+UNEVEN = {
+    **{(f"i{n}", "iabc"): [100 + n, 102 + n] for n in range(4)},
+    **{(f"i{n}", "pressure"): [101 + n if n == 0 else 120] for n in range(4)},
+    **{(f"i{n}", "milp"): [100 if n == 0 else None] for n in range(4)},
+    ("lone", "iabc"): [50, None],
+}
+
+
+def test_no_schedule_ranks_last_and_each_pair_is_tested_on_what_it_shares(tmp_path):
+    tables = report_tables(store(tmp_path, UNEVEN))
+    ranks, pairs = tables["ranks"], tables["pairwise"]
+    assert ranks["mean rank"].to_dict() == {"iabc": 1.375, "pressure": 2.125, "milp": 2.5}
+    assert ranks.loc["milp", ["instances", "without a schedule"]].tolist() == [4, 3]
+    assert np.isnan(ranks.loc["milp", "mean excess %"])
+    counts = ["instances", "wins", "losses", "only it solved"]
+    assert pairs.loc[("iabc", "pressure"), counts].tolist() == [4, 3, 0, 0]
+    assert pairs.loc[("iabc", "milp"), counts].tolist() == [1, 0, 1, 3]
+    assert tables["gaps"].loc[("i1", "iabc"), "± 95%"] == pytest.approx(12.706, abs=1e-3)
+
+
+def test_critical_differences_are_those_of_demsar():
+    assert critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)
+    assert ranking.alike(np.array([1, 1.5, 2.2, 2.4, 4]), 1) == [(1, 1.5), (1.5, 2.4)]
+
+
+def test_curves_end_with_their_runs_and_a_single_point_shows(tmp_path):
+    runs = load_runs(store(tmp_path, {("a", "x"): [100], ("a", "y"): [110]})).table
+    runs["seconds"] = [0.1, 5.0]
+    points = progress.histories(runs, read_table(tmp_path, "improvements"))
+    [figure] = progress.convergence(runs, points, ["x", "y"], "seconds")
+    for axes in (figure.axes[0], progress.time_to_target(runs, points, ["x", "y"], 1).axes[0]):
+        assert [line.get_xdata()[-1] for line in axes.lines] == pytest.approx([0.1, 5])
+        assert all(line.get_marker() != "None" for line in axes.lines)
+        assert np.isfinite(axes.lines[0].get_ydata()[-1])
+
+
+def test_every_percentage_lies_between_two_labelled_ticks():
+    rng, axes = np.random.default_rng(0), column_figure(2).add_subplot()
+    for values in ([0, 6.3], [0], [1], *(10 ** rng.uniform(-4, 6, size=(20, 2)))):
+        percent_scale(axes, "y", values)
+        ticks = [float(label.get_text()) for label in axes.get_yticklabels()]
+        assert 2 <= len(ticks) <= 7
+        assert ticks[0] <= min(values) <= max(values) <= ticks[-1]
+
+
+def test_a_report_is_fit_for_a_paper(tmp_path):
+    store(tmp_path, UNEVEN | {("i0", "Köln " + ODD): [500]}, bound=1)
+    whole = experiments.report(tmp_path)
+    folder = tmp_path / "report"
+    if shutil.which("pdflatex"):
+        tables = "\n\n".join(rf"\input{{{p.stem}}}" for p in whole.files if p.suffix == ".tex")
+        start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+        (folder / "paper.tex").write_text(rf"{start}{tables}\end{{document}}")
+        subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=folder, check=True)
+
+    chosen = experiments.report(tmp_path, methods=["pressure", "iabc"])
+    rows = (folder / "delay.tex").read_text().splitlines()
+    assert r"instance & pressure & iabc \\" in rows
+    assert r"i1 & 120.00 & \textbf{102.00 $\pm$ 1.41} \\" in rows
+    assert r"lone & - & 50.00 (1 of 2) \\" in rows
+    assert chosen.tables["gaps"].loc[("i0", "pressure"), "best known"] == 100
+    for path in folder.glob("*.csv"):
+        assert re.search("runs|instances", path.read_text()), path.name
+    assert not (folder / "friedman.csv").exists()
+    for name in ("convergence", "target", "boxes", "gaps", "critical-difference"):
+        assert 'width="244.8pt"' in (folder / f"figures/{name}.svg").read_text()
+        assert b"/Type3" not in (folder / f"figures/{name}.pdf").read_bytes()
+    with pytest.raises(utlsp.InputError, match=r"no runs of 'iabd' \(did you mean 'iabc'"):
+        experiments.report(tmp_path, methods="iabd")
+
+
+def test_a_letter_that_the_font_lacks_is_found_elsewhere_or_reported(monkeypatch):
+    stix = str(Path(matplotlib.get_data_path(), "fonts/ttf/STIXGeneral.ttf"))
+    monkeypatch.setattr(fonts, "_installed", lambda: [stix])
+    figure = column_figure(1, title="ⓐ \U00013000")
+    assert fonts.fit_fonts(figure) == "\U00013000"
+    assert figure.texts[0].get_fontfamily()[-1] == "STIXGeneral"
 
 
 def test_a_store_of_a_later_format_is_refused(cli, tmp_path):

@@ -2,6 +2,7 @@ import errno
 import itertools
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -10,12 +11,13 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pyarrow.parquet as pq
 import pytest
 
 import utlsp
+from experiments.studies import running
 from experiments.studies.designs import orthogonal_array
 from experiments.studies.plan import make_plan
-from experiments.studies.running import run_study
 from experiments.studies.spec import builtin_studies
 from tests.conftest import alive, descendants, wait_for
 from tests.networks import one_crossing
@@ -32,6 +34,10 @@ evaluations = 3000
 """
 LONG = 'instances = "grid-4x4-30s"\nmethods = "iabc-plus"\nreplications = 24\nevaluations = 400_000'
 EXAMPLE = Path(__file__).parents[2] / "examples/own_method"
+
+
+def run_study(path, folder, **options):
+    return running.run_study(make_plan(path), folder, **options)
 
 
 @pytest.fixture
@@ -89,9 +95,12 @@ def test_a_study_runs_extends_and_refuses_changes(study, tmp_path, crossing):
 def test_a_killed_worker_and_a_full_disk_lose_nothing(study, tmp_path, monkeypatch):
     out, sync, writes = tmp_path / "out", atomic._sync, itertools.count()
 
+    def is_runs(path):
+        return "status" in pq.read_schema(path).names
+
     def fill_up(path):
         # Between a flush's improvements and its runs: the worst moment.
-        if path.parent.name == "runs" and next(writes) >= 2:
+        if path.parent.name == "pending" and is_runs(path) and next(writes) >= 2:
             raise OSError(errno.ENOSPC, "No space left on device")
         sync(path)
 
@@ -127,6 +136,15 @@ def test_the_same_command_resumes_after_ctrl_c_and_kill_9(study, tmp_path, spawn
         assert not rays_folder.exists()
     assert 0 < run_study(study(LONG), out).stored_before < 24
     assert_whole_and_repeatable(study(LONG), out)
+
+
+@pytest.mark.parametrize(("gigabytes", "status"), [(4, 0), (2, 2)])
+def test_under_a_limit_on_address_space_a_study_runs_or_is_refused(study, cli, gigabytes, status):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (gigabytes * 10**9,) * 2)
+
+    done = cli("study", study(), "--out", "out", status=status, preexec_fn=limit)
+    assert "14 of 14 runs are in" in done.stdout if status == 0 else "ulimit -v" in done.stderr
 
 
 def test_runs_that_need_several_cores_have_them_to_themselves(study, tmp_path):
@@ -181,6 +199,9 @@ def test_a_users_own_package_joins_a_study_and_its_failures_are_recorded(cli, tm
         ("cross*", "nothing*", r"instances\[1\]: no file"),
         ("replications = 2", "replications = 9999999", "over the limit"),
         ("seed = 1", "seed = ", "line 5"),
+        pytest.param("seed = 1", "seed = " + "9" * 5000, "line 5: a number has", id="long"),
+        pytest.param("[8, 12]", f"[0x{'f' * 5000}]", "line 3: a number has", id="long hex"),
+        pytest.param("[8, 12]", str([8] * 10_001), "limit of 10,000", id="grid"),
     ],
 )
 def test_a_bad_study_is_named_before_anything_runs(study, tmp_path, old, new, message):

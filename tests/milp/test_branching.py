@@ -18,7 +18,7 @@ from milp.reach import tight_reach
 from tests.conftest import wait_for
 from tests.networks import all_costs, one_crossing, optimum, tiny
 from utlsp.files.best_known import best_known
-from utlsp.stop import Stop
+from utlsp.search.stop import Stop
 
 
 def planted(instance, kind, level=0):

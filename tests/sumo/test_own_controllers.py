@@ -62,7 +62,7 @@ def test_a_policy_from_sumo_rl_gets_its_observation(folder, monkeypatch):
         ("mine.py:beyond", "stages 0 to 1, and no 2"),
         ("mine.py:fraction", "and no 0.5"),
         ("mine.py:listed", "expected a dict"),
-        ("mine.py:restless", "no function or class 'restless' .did you mean 'Restless'"),
+        ("mine.py:restless", "it has no 'restless' .did you mean 'Restless'"),
         ("gone.py:x", "gone.py: no such file"),
     ],
 )

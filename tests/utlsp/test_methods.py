@@ -11,8 +11,8 @@ from tests.networks import SHARED, irregular, one_crossing, optimum, tiny
 from utlsp.files.best_known import best_known
 from utlsp.files.states import load_state, save_state
 from utlsp.kernels.signals import signal_rules
-from utlsp.method import find_method
 from utlsp.model.geometry import positions
+from utlsp.search.catalogue import find_method
 
 COLONIES = ["iabc", "abc", "anneal", "iabc-plus"]
 PEERS = ["pymoo-ga", "pymoo-brkga", "pymoo-de", "pymoo-pso"]

@@ -7,7 +7,7 @@ import utlsp
 from utlsp.cli import options
 from utlsp.cli.output import show
 from utlsp.files.instances import json_schema
-from utlsp.method import find_method
+from utlsp.search.catalogue import find_method
 
 
 def catalogue(as_json: options.JsonOption = False) -> None:

@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 import utlsp
-from utlsp import plugins
 from utlsp.cli.output import notice
 from utlsp.errors import InputError
+from utlsp.system import plugins
 
 _BAD_INPUT = 2
 _ALLOCATIONS_PER_COLLECTION = 100_000

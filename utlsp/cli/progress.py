@@ -1,15 +1,17 @@
-"""A progress bar on a terminal, and Ctrl-C that keeps the best so far."""
+"""Progress on a terminal or in a notebook, and interruption that keeps the best so far."""
 
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from utlsp.cli.output import number
-from utlsp.run import Run
+from utlsp.search.run import Run
 
 INTERRUPTED = 130
+_NOTEBOOK_SECONDS = 0.5
 
 Update = Callable[[str, float | None], None]
 
@@ -18,6 +20,9 @@ Update = Callable[[str, float | None], None]
 def cancel_on_interrupt() -> Iterator[threading.Event]:
     """The first Ctrl-C sets the event. A second one stops at once."""
     cancel = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield cancel  # Signals never come here.
+        return
 
     def handle(*_: object) -> None:
         cancel.set()
@@ -31,8 +36,24 @@ def cancel_on_interrupt() -> Iterator[threading.Event]:
 
 
 @contextmanager
+def interruptible(cancel: threading.Event | None, advice: str) -> Iterator[threading.Event]:
+    """Without the caller's own event, work ends in good order, and then the interrupt goes on."""
+    if cancel is not None:
+        yield cancel
+        return
+    with cancel_on_interrupt() as cancel:
+        yield cancel
+    if cancel.is_set():
+        raise KeyboardInterrupt(advice)
+
+
+@contextmanager
 def progress_bar(first_text: str) -> Iterator[Update]:
     """Yields `update(text, share done)`, which shows nothing unless a person is watching."""
+    if "ipykernel" in sys.modules:
+        with _progress_line(first_text) as update:
+            yield update
+        return
     if not sys.stderr.isatty():
         yield lambda text, share: None
         return
@@ -48,6 +69,25 @@ def progress_bar(first_text: str) -> Iterator[Update]:
         yield lambda text, share: bar.update(
             task, description=text, completed=share, total=None if share is None else 1
         )
+
+
+@contextmanager
+def _progress_line(first_text: str) -> Iterator[Update]:
+    """Plain text, since rich's bar needs widgets that a notebook may lack."""
+    line, shown_at = "", 0.0
+
+    def update(text: str, share: float | None) -> None:
+        nonlocal line, shown_at
+        line = (text if share is None else f"{share:4.0%} {text}").ljust(len(line))
+        if time.monotonic() - shown_at >= _NOTEBOOK_SECONDS:
+            print(f"\r{line}", end="", flush=True)
+            shown_at = time.monotonic()
+
+    update(first_text, None)
+    try:
+        yield update
+    finally:
+        print("\r" + (" " * len(line) if line == first_text else line), flush=True)
 
 
 def describe_run(label: str, run: Run) -> tuple[str, float | None]:

@@ -14,7 +14,7 @@ from utlsp.files import states
 from utlsp.files.atomic import check_writable
 from utlsp.files.results import save_result
 from utlsp.files.schedules import load_schedule
-from utlsp.method import DEFAULT_METHOD, find_method
+from utlsp.search.catalogue import DEFAULT_METHOD, AnyMethod, blaming_users, resolve_method
 
 _STOP = "Stop rules (the first one met ends the run; 5 s if none is given)"
 _CONTINUE = "Continuing"
@@ -22,7 +22,9 @@ _CONTINUE = "Continuing"
 
 def solve(
     instance: options.InstanceArgument,
-    method: Annotated[str, typer.Option(help="A method from `utlsp list`.")] = DEFAULT_METHOD,
+    method: Annotated[
+        str, typer.Option(help="A method from `utlsp list`, or your own as FILE.py:NAME.")
+    ] = DEFAULT_METHOD,
     settings: options.SetOption = None,
     seed: options.SeedOption = 0,
     seconds: Annotated[
@@ -56,16 +58,16 @@ def solve(
     as_json: options.JsonOption = False,
 ) -> None:
     """Find a schedule of low delay. Ctrl-C keeps the best so far."""
-    problem = utlsp.load(instance)
+    problem, chosen = utlsp.load(instance), resolve_method(method)
     if save_state:
         check_writable(save_state, instance, start)
-        if find_method(method).colony is None:
+        if chosen.colony is None:
             raise InputError(f"--save-state: method {method} has no state to save")
     if out:
         check_writable(out, instance, resume)
     result = solve_watched(
         problem,
-        method,
+        chosen,
         seed=seed,
         seconds=seconds,
         evaluations=evaluations,
@@ -83,14 +85,19 @@ def solve(
         finish(result, out, as_json)
 
 
-def solve_watched(instance: utlsp.Instance, method: str, **arguments: Any) -> utlsp.Result:
+def solve_watched(instance: utlsp.Instance, method: AnyMethod, **arguments: Any) -> utlsp.Result:
     """`utlsp.solve` with a progress bar and Ctrl-C."""
-    with cancel_on_interrupt() as cancel, progress_bar(f"{method}: getting ready") as update:
+    chosen = resolve_method(method)
+    with (
+        cancel_on_interrupt() as cancel,
+        progress_bar(f"{chosen.name}: getting ready") as update,
+        blaming_users(chosen),
+    ):
         return utlsp.solve(
             instance,
-            method,
+            chosen,
             cancel=cancel,
-            observer=lambda run: update(*describe_run(method, run)),
+            observer=lambda run: update(*describe_run(chosen.name, run)),
             **arguments,
         )
 

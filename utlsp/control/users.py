@@ -1,35 +1,25 @@
 """A user's own controller: finding it, calling it, and checking what it asks for."""
 
-import importlib
-import importlib.util
 import inspect
 import operator
-import sys
-import traceback
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from utlsp import plugins
 from utlsp.control.observation import observe
 from utlsp.control.sensing.estimate import Estimate
 from utlsp.control.sensing.readings import Readings
 from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.guard import Guard
 from utlsp.errors import InputError, suggestion
+from utlsp.errors.blame import blaming
+from utlsp.system import plugins
+from utlsp.system.user_code import load_named
 
 _GROUP = "utlsp.controllers"
 
 
 def installed_controllers() -> list[str]:
     return sorted(plugins.named(_GROUP))
-
-
-def anchored(name: str) -> str:
-    """A name that means the same in any working folder."""
-    place, _, attribute = name.rpartition(":")
-    return f"{Path(place).absolute()}:{attribute}" if place.endswith(".py") else name
 
 
 def label_of(name: str) -> str:
@@ -39,15 +29,13 @@ def label_of(name: str) -> str:
 
 def find_controller(name: str) -> Any:
     """`FILE.py:NAME`, `MODULE:NAME`, or the name of an entry point."""
-    place, _, attribute = name.rpartition(":")
-    with _blaming(name):
-        if not place:
-            return plugins.load(plugins.named(_GROUP)[name])
-        module = _run_file(Path(place)) if place.endswith(".py") else importlib.import_module(place)
-    found = getattr(module, attribute, None)
+    if ":" in name:
+        found = load_named(name)
+    else:
+        with blaming(name):
+            found = plugins.load(plugins.named(_GROUP)[name])
     if not callable(found):
-        hint = suggestion(attribute, vars(module).keys() - {attribute})
-        raise InputError(f"{place}: it has no function or class {attribute!r}{hint}")
+        raise InputError(f"{name}: expected a function or a class, got {found!r:.60}")
     return found
 
 
@@ -55,14 +43,14 @@ class UserController:
     def __init__(self, name: str, streets: Streets, guards: Sequence[Guard]) -> None:
         self._name, self._streets, self._guards = name, streets, guards
         found = find_controller(name)
-        with _blaming(name):
+        with blaming(name):
             self._controller: Any = found() if inspect.isclass(found) else found
 
     def wishes(self, readings: Readings, _: Estimate) -> list[int]:
         """A signal that it does not name keeps its stage."""
         place = f"{self._name}, at {readings.time:g} s"
         observation = observe(readings, self._streets, self._guards)
-        with _blaming(place):
+        with blaming(place):
             asked = self._controller(observation)
         if not isinstance(asked, Mapping | None):
             raise InputError(
@@ -81,33 +69,3 @@ class UserController:
                 )
             wishes[signal] = operator.index(stage)
         return list(wishes.values())
-
-
-def _run_file(path: Path) -> Any:
-    """Afresh for each run, so that none sees another's state. Its neighbours can be imported."""
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    spec = importlib.util.spec_from_file_location(f"_utlsp_controller_{path.stem}", path)
-    assert spec is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    if str(path.absolute().parent) not in sys.path:
-        sys.path.append(str(path.absolute().parent))
-    # Not through the loader, whose cache misses an edit made within the same second.
-    exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
-    return module
-
-
-@contextmanager
-def _blaming(place: str) -> Iterator[None]:
-    """An error in a user's code is bad input: it gets a file and a line, and no traceback."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        ours = str(Path(__file__).parents[1]), "<frozen", str(Path(importlib.__file__).parent)
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [f for f in frames[2:] if not f.filename.startswith(ours)]
-        own = [f for f in theirs if f.filename == theirs[0].filename]
-        line = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-        raise InputError(f"{place}: {type(error).__name__}: {error}{line}") from None

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from utlsp.errors import InputError
 
-# pandas and DuckDB globs skip such names, so a half-written table is never read.
 DRAFT_PREFIX = ".draft-"
 
 
@@ -30,6 +29,16 @@ def replacing(path: Path) -> Iterator[Path]:
             _sync(path.parent)
         finally:
             draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
+
+
+def move(source: Path, path: Path) -> None:
+    """Within one file system."""
+    try:
+        path.parent.mkdir(exist_ok=True)
+        source.replace(path)
+        _sync(path.parent)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from utlsp.errors import InputError, explain, suggestion
+from utlsp.errors import InputError, suggestion
+from utlsp.errors.validation import explain
 from utlsp.files.atomic import write_bytes
 from utlsp.files.text import read_json
 from utlsp.model.instance import Instance

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from utlsp.errors import InputError, explain
+from utlsp.errors import InputError
+from utlsp.errors.validation import explain
 from utlsp.files.atomic import write_text
 from utlsp.files.text import read_json
-from utlsp.result import Improvement, Result, until
+from utlsp.search.result import Improvement, Result, until
 
 
 class _Curve(BaseModel):

@@ -10,7 +10,7 @@ import numpy as np
 from utlsp.errors import InputError
 from utlsp.files.atomic import replacing
 from utlsp.model import limits
-from utlsp.result import State
+from utlsp.search.result import State
 
 _FORMAT = "utlsp-state/1"
 

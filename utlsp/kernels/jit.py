@@ -42,6 +42,7 @@ def kernel(function: Function) -> Function:
         finally:
             numba.config.CACHE_DIR = usual
         _lock_saving(dispatcher._cache, folder)
+        _forgive_damage(dispatcher._cache._cache_file)
     return dispatcher
 
 
@@ -80,3 +81,19 @@ def _lock_saving(store: Any, folder: Path) -> None:
             pass  # A full disk costs the next process a compilation, and this one nothing.
 
     store.save_overload = save_alone
+
+
+def _forgive_damage(files: Any) -> None:
+    """An index or a kernel that is empty or cut short is a miss, and is then written anew."""
+
+    def forgiving(load: Callable[..., Any], missing: Callable[[], Any]) -> Callable[..., Any]:
+        def attempt(*arguments: Any) -> Any:
+            try:
+                return load(*arguments)
+            except Exception:  # Unpickling can raise almost anything.
+                return missing()
+
+        return attempt
+
+    files._load_index = forgiving(files._load_index, dict)
+    files._load_data = forgiving(files._load_data, lambda: None)

@@ -1,8 +1,8 @@
 """`anneal`: one trajectory, cooled once over the whole budget. It is the colony's control."""
 
-from utlsp.method import Parameters
-from utlsp.methods.colony import colony_method
+from utlsp.methods.driving import colony_method
 from utlsp.methods.walker import HOT, PLAIN, Walker, temperature
+from utlsp.search.method import Parameters
 
 
 class AnnealParameters(Parameters):

@@ -5,11 +5,11 @@ from pydantic import Field
 
 from utlsp.kernels.basic_abc import Reals, Rules, forage
 from utlsp.kernels.signals import signal_rules
-from utlsp.method import Parameters
-from utlsp.methods.colony import colony_method
+from utlsp.methods.driving import colony_method
 from utlsp.methods.hive_colony import HiveColony
 from utlsp.model.network import Array, Network
-from utlsp.result import State
+from utlsp.search.method import Parameters
+from utlsp.search.result import State
 
 
 class AbcParameters(Parameters):

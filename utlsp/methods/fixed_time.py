@@ -5,11 +5,11 @@ from itertools import cycle, islice
 import numpy as np
 from pydantic import Field
 
-from utlsp.method import Method, Parameters
 from utlsp.model import limits
 from utlsp.model.network import NONE, Array, Network
 from utlsp.model.simulator import next_volumes, stream_flows
-from utlsp.run import Run
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
 
 _LONGEST_CYCLE = 24
 

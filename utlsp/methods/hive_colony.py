@@ -8,10 +8,10 @@ from utlsp.errors import InputError
 from utlsp.kernels.batch import new_batch
 from utlsp.kernels.hive import UNSCORED, new_hive
 from utlsp.kernels.layout import lay_out
-from utlsp.methods.colony import Colony
 from utlsp.model.network import Array, Network
 from utlsp.model.simulator import simulate
-from utlsp.result import State
+from utlsp.search.colony import Colony
+from utlsp.search.result import State
 
 _STREAM_STEPS_PER_STEP = 20_000_000
 _MOST_GENES = 200_000_000

@@ -7,12 +7,12 @@ from pydantic import BeforeValidator, Field
 
 from utlsp.kernels.iabc import LocalSearch, Rules, forage
 from utlsp.kernels.signals import signal_rules
-from utlsp.method import Parameters
-from utlsp.methods.colony import colony_method
+from utlsp.methods.driving import colony_method
 from utlsp.methods.hive_colony import HiveColony
 from utlsp.model.geometry import positions
 from utlsp.model.network import Array, Network
-from utlsp.result import State
+from utlsp.search.method import Parameters
+from utlsp.search.result import State
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 

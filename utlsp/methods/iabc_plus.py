@@ -16,12 +16,12 @@ import numpy as np
 
 from utlsp.kernels.lanes import LANES
 from utlsp.kernels.walk import Habit
-from utlsp.method import Parameters
-from utlsp.methods.colony import colony_method
+from utlsp.methods.driving import colony_method
 from utlsp.methods.walker import HOT, PLAIN, Walker, temperature
 from utlsp.model.neighbours import Neighbours
 from utlsp.model.network import Array, Network
-from utlsp.result import State
+from utlsp.search.method import Parameters
+from utlsp.search.result import State
 
 FOCUSED = Habit(window=3, doubling=0.5)
 _SOURCES = 6

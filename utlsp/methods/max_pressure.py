@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from utlsp.method import Method, Parameters
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, Array, Network
 from utlsp.model.simulator import green_ages, link_totals, next_volumes, stream_flows
-from utlsp.run import Run
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
 
 
 class MaxPressureParameters(Parameters):

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from utlsp.method import Method, Parameters
 from utlsp.model.network import Array
-from utlsp.plugins import require_extra
-from utlsp.run import Run
+from utlsp.search.method import Method, Parameters
+from utlsp.search.run import Run
+from utlsp.system.plugins import require_extra
 
 
 class PeerParameters(Parameters):

@@ -10,11 +10,11 @@ from utlsp.kernels.cone import adopt, new_cone, new_trace
 from utlsp.kernels.lanes import LANES
 from utlsp.kernels.layout import lay_out
 from utlsp.kernels.walk import Habit, new_walk, wander
-from utlsp.methods.colony import RegionalColony
 from utlsp.methods.max_pressure import max_pressure
 from utlsp.model.network import Array, Network
 from utlsp.model.simulator import simulate
-from utlsp.result import State
+from utlsp.search.colony import RegionalColony
+from utlsp.search.result import State
 
 # Temperatures, in units of the scale: the geometric mean of what moves lose at a local optimum.
 HOT, COLD = 0.17, 0.045

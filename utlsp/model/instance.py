@@ -31,9 +31,9 @@ class Instance(Part):
     resolution: fields.Resolution = Field(
         default=1, description="Traffic is counted in units of 1/resolution vehicle."
     )
-    links: tuple[Link, ...] = Field(min_length=1)
-    streams: tuple[Stream, ...]
-    intersections: tuple[Intersection, ...]
+    links: tuple[Link, ...] = Field(min_length=1, fail_fast=True)
+    streams: tuple[Stream, ...] = Field(fail_fast=True)
+    intersections: tuple[Intersection, ...] = Field(fail_fast=True)
 
     @model_validator(mode="before")
     @classmethod

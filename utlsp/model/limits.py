@@ -16,3 +16,10 @@ CELLS = 40_000_000
 VOLUME = 10**12
 # The worst possible delay, in ticks. Floats hold every integer up to here.
 COST = 2**53
+# Far more than a network within the limits above needs.
+JSON_SIGNS = {
+    "{": ("objects", 1 + LINKS + STREAMS + INTERSECTIONS * (1 + STAGES)),
+    "[": ("lists", 25_000_000),
+    ",": ("values", 75_000_000),
+}
+JSON_KEYS = 2 * INTERSECTIONS

@@ -49,13 +49,48 @@ def to_stages(instance: Instance, schedule: Mapping[Any, Sequence[Any]]) -> Arra
     return stages
 
 
+def as_stages(instance: Instance, given: Any, batch: bool = True) -> Array:
+    """A valid schedule, or a batch of them, from whatever a user's method has made."""
+    if isinstance(given, Mapping):
+        return to_stages(instance, given)
+    if isinstance(given, list | tuple) and given and all(isinstance(s, Mapping) for s in given):
+        given = [to_stages(instance, schedule) for schedule in given]
+    stages = as_numbers(instance.network, given, batch)
+    if stages.dtype.kind == "f" and len(broken := np.argwhere(stages != np.floor(stages))):
+        place = broken[0].tolist()
+        raise InputError(f"stages{place} is {stages[*place]}, and a stage number must be whole")
+    check_stages(instance, stages)
+    return stages.astype(np.int8, order="C")
+
+
+def as_numbers(network: Network, given: Any, batch: bool = True) -> Array:
+    """An array of the right shape, whatever its values."""
+    shape = f"(intersections, intervals), here {network.shape}" + ", or a batch of those" * batch
+    try:
+        stages = np.asarray(given)
+    except ValueError:
+        raise InputError(f"the rows differ in length; expected the shape {shape}") from None
+    if stages.dtype.kind not in "biuf":
+        raise InputError(f"expected stage numbers, or a dict of stage ids, got {given!r:.60}")
+    if batch and stages.shape == (0,):
+        return stages.reshape(0, *network.shape)
+    if stages.shape[-2:] != network.shape or stages.ndim > 2 + batch:
+        raise InputError(f"expected the shape {shape}, got {stages.shape}")
+    return stages
+
+
 def check_stages(instance: Instance, stages: Array) -> None:
     """Raises InputError unless `stages`, or each of a batch of them, is a valid schedule."""
     network = instance.network
-    if stages.shape[-2:] != network.shape or stages.dtype.kind not in "iu":
-        raise InputError(f"stages must be integers of shape {network.shape}, got {stages.shape}")
-    if ((stages < 0) | (stages >= network.stage_count[:, None])).any():
-        raise InputError("a stage number is out of range")
+    if stages.shape[-2:] != network.shape:
+        raise InputError(f"stages must have the shape {network.shape}, got {stages.shape}")
+    if (outside := (stages < 0) | (stages >= network.stage_count[:, None])).any():
+        place = np.argwhere(outside)[0].tolist()
+        intersection = instance.intersections[place[-2]]
+        raise InputError(
+            f"stages{place} is {stages[*place]}, which is out of range: intersection "
+            f"{intersection.id!r} has stages 0 to {len(intersection.stages) - 1}"
+        )
     if (network.min_green == 1).all():
         return
     early = np.argwhere(early_switches(network, stages))

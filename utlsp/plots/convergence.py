@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 
-from utlsp.result import Improvement
+from utlsp.search.result import Improvement
 
 Curves = dict[str, Sequence[Improvement]]
 

@@ -1,11 +1,13 @@
 """Whole figures, and saving them. Nothing here uses pyplot, so nothing needs a screen."""
 
 import io
+import logging
 import math
 import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from utlsp.errors import InputError
@@ -13,6 +15,7 @@ from utlsp.files.atomic import write_bytes
 from utlsp.model.instance import Instance
 from utlsp.model.simulator import Trajectory
 from utlsp.plots.convergence import Curves, plot_convergence
+from utlsp.plots.fonts import describe_lack, fit_fonts
 from utlsp.plots.network import plot_interval, signal_legend
 from utlsp.plots.street_map import street_map
 from utlsp.plots.timing import MOST_LABELLED_ROWS, plot_timing
@@ -60,17 +63,20 @@ def convergence_figure(title: str, curves: Curves) -> Figure:
     return figure
 
 
-def render(figure: Figure, file_format: str) -> bytes:
+def render(figure: Figure, file_format: str, dots_per_inch: int = 120) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which says as much.
+    # Publishers refuse the Type 3 fonts that Matplotlib would embed.
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+        # `fit_fonts` has said so, once.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(buffer, format=file_format, dpi=120)
+        figure.savefig(buffer, format=file_format, dpi=dots_per_inch)
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, dots_per_inch: int = 120) -> None:
     file_format = path.suffix.lower().removeprefix(".")
     if file_format not in _FORMATS:
         raise InputError(f"{path}: a picture's file name must end in .png, .svg or .pdf")
-    write_bytes(path, render(figure, file_format))
+    if lacking := fit_fonts(figure):
+        logging.getLogger("utlsp").warning("%s: %s", path, describe_lack(lacking))
+    write_bytes(path, render(figure, file_format, dots_per_inch))

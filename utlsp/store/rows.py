@@ -8,8 +8,10 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from utlsp.result import Result, certified_gap
-from utlsp.stop import Stop
+import pandas as pd
+
+from utlsp.search.result import Result, certified_gap
+from utlsp.search.stop import Stop
 from utlsp.store.schemas import VERSION
 
 Rows = dict[str, list[dict[str, Any]]]
@@ -23,8 +25,13 @@ def rows_of(
     replication: int = 0,
     run_id: str | None = None,
     best_bound: float | None = None,
+    code: str | None = None,
+    cpu: str | None = None,
 ) -> Rows:
-    """`label` names a variant of the method; `best_bound` is the best from any source."""
+    """`label` names a variant of the method; `best_bound` is the best from any source.
+
+    `code` is the method's version or fingerprint, and `cpu` the model that it ran on.
+    """
     key = {
         "run_id": run_id or uuid.uuid4().hex,
         "instance": result.instance,
@@ -41,7 +48,7 @@ def rows_of(
         "schedule": None if result.schedule is None else as_json(result.schedule),
         "parameters": as_json(result.parameters),
         "details": as_json(result.details),
-        **_provenance(stop),
+        **_provenance(stop, code=code, cpu=cpu),
     }
     for unstored in ("history", "migrations", "state"):
         del run[unstored]
@@ -52,16 +59,24 @@ def rows_of(
     }
 
 
-def rows_of_failure(error: str, stop: Stop, parameters: dict[str, Any], **columns: Any) -> Rows:
+def rows_of_failure(
+    error: str, stop: Stop, parameters: dict[str, Any], code: str | None = None, **columns: Any
+) -> Rows:
     """`columns` say which run it was."""
     run = {"status": "failed", "error": error, "interrupted": False, **columns}
-    return {"runs": [{**run, "parameters": as_json(parameters), **_provenance(stop)}]}
+    return {"runs": [{**run, "parameters": as_json(parameters), **_provenance(stop, code=code)}]}
 
 
-def _provenance(stop: Stop) -> dict[str, Any]:
+def stored_code(versions: pd.Series) -> pd.Series:
+    """Empty for runs of a release that did not record it."""
+    codes = {text: json.loads(text).get("code", "") for text in versions.unique()}
+    return versions.map(codes).astype(str)
+
+
+def _provenance(stop: Stop, **facts: str | None) -> dict[str, Any]:
     return {
         "stop": as_json(stop.model_dump(exclude_none=True)),
-        "versions": _versions(),
+        "versions": as_json(_versions() | {name: fact for name, fact in facts.items() if fact}),
         "finished_at": datetime.now(UTC),
         "schema_version": VERSION,
     }
@@ -72,6 +87,6 @@ def as_json(content: Any) -> str:
 
 
 @cache
-def _versions() -> str:
+def _versions() -> dict[str, str]:
     packages = {name: version(name) for name in ("utlsp", "numpy", "numba", "pulp", "ray")}
-    return as_json({**packages, "python": platform.python_version()})
+    return {**packages, "python": platform.python_version()}

@@ -1,4 +1,8 @@
-"""The store's tables. A release may add a column; any other change needs a new version."""
+"""The store's tables. Any change but a new column needs a new version.
+
+Our reader takes parts with different columns, but other programs' do not by default. So a new fact
+goes into a JSON column, and a folder that several releases have written stays one plain table.
+"""
 
 import pyarrow as pa
 

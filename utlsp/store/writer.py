@@ -1,9 +1,12 @@
 """The one writer of a store.
 
-Each table is a folder of parts. The newest part is replaced atomically by a longer one until it
-is full, so the files stay few, and at no moment does a reader see a run twice or in half.
+A published part never changes or goes away, so any program can read a table at any moment. New runs
+are safe at once in a pending part, which grows by atomic replacement until it moves to its table.
 """
 
+import time
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -13,16 +16,18 @@ import pyarrow.compute as pc
 from filelock import FileLock, Timeout
 
 from utlsp.errors import InputError
-from utlsp.files.atomic import DRAFT_PREFIX
+from utlsp.files.atomic import DRAFT_PREFIX, move
 from utlsp.files.instances import save
 from utlsp.files.tables import write_parquet
 from utlsp.model.instance import Instance
-from utlsp.store.reader import parts, read_part
+from utlsp.store.reader import PENDING, part_path, parts, pending_numbers, pending_path, read_part
 from utlsp.store.rows import Rows
 from utlsp.store.schemas import SCHEMAS, format_of
 
 _PART_RUNS = 1_000
 _PART_BYTES = 8 * 2**20
+# Each part of the last hour lengthens the wait for the next: at most some 1,100 parts a day.
+_FIRST_WAIT_SECONDS, _WAIT_GROWTH, _LONGEST_WAIT_SECONDS, _HOUR = 0.5, 1.12, 90, 3600
 
 
 class StoreWriter:
@@ -31,8 +36,11 @@ class StoreWriter:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._lock = FileLock(folder / ".lock", blocking=False, thread_local=False)
+        self._schemas = dict(SCHEMAS)
         self._number = 0
-        self._open = _empty_part()
+        self._pending: dict[str, pa.Table] = {}
+        self._published_at: deque[float] = deque(maxlen=100)
+        self._in_order = False  # Whether the files are known to be as we think.
 
     def __enter__(self) -> Self:
         try:
@@ -52,7 +60,14 @@ class StoreWriter:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._lock.release()
+        try:
+            # After another error, that one says more, and the next writer publishes.
+            with suppress(*[InputError] * (error is not None)):
+                self._publish()
+                with suppress(OSError):
+                    (self.folder / PENDING).rmdir()
+        finally:
+            self._lock.release()
 
     def has_instance(self, instance_hash: str) -> bool:
         return self._instance_path(instance_hash).exists()
@@ -64,42 +79,76 @@ class StoreWriter:
 
     def append(self, runs: list[Rows]) -> None:
         """On return the runs are on disk. After an error, none of them is."""
-        grown = dict(self._open)
-        for table, schema in SCHEMAS.items():
+        if not self._in_order:
+            self._recover()
+        self._in_order = False
+        for table, schema in self._schemas.items():
             rows = [row for run in runs for row in run.get(table, ())]
             # An empty first part lets pandas and DuckDB open a table that has no rows yet.
-            if rows or not (self.folder / table).exists():
-                added = pa.Table.from_pylist(rows, schema)
-                grown[table] = pa.concat_tables([grown[table], added]).combine_chunks()
-                write_parquet(self._path(table), grown[table], format_of(table))
-        self._open = grown
-        if len(grown["runs"]) >= _PART_RUNS or sum(t.nbytes for t in grown.values()) >= _PART_BYTES:
-            self._number, self._open = self._number + 1, _empty_part()
+            if rows or (runs and not (self.folder / table).exists()):
+                earlier = self._pending.get(table, schema.empty_table())
+                grown = pa.concat_tables([earlier, pa.Table.from_pylist(rows, schema)])
+                self._pending[table] = grown.combine_chunks()
+                path = pending_path(self.folder, table, self._number)
+                write_parquet(path, self._pending[table], format_of(table))
+        self._in_order = True
+
+    def publish_if_due(self) -> None:
+        """To be called after `append`, and every second or so. Closing publishes the rest."""
+        now = time.monotonic()
+        recent = [moment for moment in self._published_at if moment > now - _HOUR]
+        wait = min(_LONGEST_WAIT_SECONDS, _FIRST_WAIT_SECONDS * _WAIT_GROWTH ** len(recent))
+        if self._pending and (
+            not recent
+            or now >= recent[-1] + wait
+            or len(self._pending.get("runs", ())) >= _PART_RUNS
+            or sum(rows.nbytes for rows in self._pending.values()) >= _PART_BYTES
+        ):
+            self._publish()
+            self._published_at.append(now)
 
     def _instance_path(self, instance_hash: str) -> Path:
         return self.folder / "instances" / f"{instance_hash}.json.gz"
 
-    def _path(self, table: str) -> Path:
-        return self.folder / table / f"part-{self._number:06d}.parquet"
+    def _publish(self) -> None:
+        if not self._in_order:
+            self._recover()
+        elif self._pending:
+            self._in_order = False
+            self._move_to_tables(self._number)
+            self._number, self._pending, self._in_order = self._number + 1, {}, True
+
+    def _move_to_tables(self, number: int) -> None:
+        for table in SCHEMAS:
+            if (path := pending_path(self.folder, table, number)).exists():
+                move(path, part_path(self.folder, table, number))
 
     def _recover(self) -> None:
-        """Drops what a crash left of uncommitted runs, and goes on in a part of its own."""
-        for table in (*SCHEMAS, "instances"):
+        """Publishes the runs that a crash or an error has left, and drops what has no run."""
+        for table in (*SCHEMAS, "instances", PENDING):
             for draft in (self.folder / table).glob(f"{DRAFT_PREFIX}*"):
                 draft.unlink()
+        for number in {n for table in SCHEMAS for n in pending_numbers(self.folder, table)}:
+            self._drop_orphans({t: pending_path(self.folder, t, number) for t in SCHEMAS})
+            self._move_to_tables(number)
         names = (path.stem[5:] for table in SCHEMAS for path in parts(self.folder, table))
-        self._number = max((int(name) for name in names if name.isdecimal()), default=-1)
+        last = max((int(name) for name in names if name.isdecimal()), default=-1)
+        # Releases that had no pending parts could leave orphans among the published ones.
+        self._drop_orphans({table: part_path(self.folder, table, last) for table in SCHEMAS})
+        for table, schema in SCHEMAS.items():
+            # Other programs need all parts to have the same columns, a later release's included.
+            newest = [read_part(path, table).schema for path in parts(self.folder, table)[-1:]]
+            self._schemas[table] = pa.unify_schemas([*newest, schema])
+        self._number, self._pending, self._in_order = last + 1, {}, True
+
+    @staticmethod
+    def _drop_orphans(paths: dict[str, Path]) -> None:
         committed = SCHEMAS["runs"].empty_table()
-        if self._path("runs").exists():
-            committed = read_part(self._path("runs"), "runs", ["run_id"])
+        if paths["runs"].exists():
+            committed = read_part(paths["runs"], "runs", ["run_id"])
         for table in ("improvements", "migrations"):
-            if self._path(table).exists():
-                rows = read_part(self._path(table), table)
+            if paths[table].exists():
+                rows = read_part(paths[table], table)
                 kept = rows.filter(pc.is_in(rows["run_id"], committed["run_id"]))
                 if len(kept) < len(rows):
-                    write_parquet(self._path(table), kept, format_of(table))
-        self._number += 1
-
-
-def _empty_part() -> dict[str, pa.Table]:
-    return {table: schema.empty_table() for table, schema in SCHEMAS.items()}
+                    write_parquet(paths[table], kept, format_of(table))

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from utlsp.child import Child, child_process
 from utlsp.control.scene import Scene
 from utlsp.errors import InputError
-from utlsp.plugins import require_extra
 from utlsp.sumo.definitions import without_switches
 from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.server import serve
+from utlsp.system.child import Child, child_process
+from utlsp.system.plugins import require_extra
 
 OWN_OUTPUTS = {
     "tripinfo.xml": "utlsp-tripinfo.xml",

@@ -7,8 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from utlsp.control import users
 from utlsp.control.signals.rules import Safety
-from utlsp.errors import InputError, explain, suggestion
-from utlsp.method import DEFAULT_METHOD, check_parameters
+from utlsp.errors import InputError, suggestion
+from utlsp.errors.validation import explain
+from utlsp.search.catalogue import DEFAULT_METHOD, resolve_method
+from utlsp.search.method import check_parameters
+from utlsp.system.user_code import anchored
 
 
 class Controller(StrEnum):
@@ -54,11 +57,16 @@ class Settings(BaseModel):
             raise ValueError(
                 f"expected {', '.join(known)}, FILE.py:NAME or MODULE:NAME{suggestion(name, known)}"
             )
-        return users.anchored(name)
+        return anchored(name)
+
+    @field_validator("method")
+    @classmethod
+    def _anchor_method(cls, name: str) -> str:
+        return anchored(name)
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
-        check_parameters(self.method, self.parameters)
+        check_parameters(resolve_method(self.method), self.parameters)
         return self
 
     @property

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from milp.bounds.tree.diving import Diver, Findings, Root
 from milp.bounds.tree.nodes import Node
-from utlsp import plugins
+from utlsp.system import plugins
 
 
 class CrewFailed(Exception):

@@ -8,7 +8,7 @@ import numpy as np
 from milp.bounds.tree.crews import Crew
 from milp.bounds.tree.diving import Findings
 from milp.bounds.tree.nodes import Node
-from utlsp.run import Run
+from utlsp.search.run import Run
 
 _POLL_SECONDS = 0.05
 # A node that starts from the root's prices is dear, so its dive goes on for this many.

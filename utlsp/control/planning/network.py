@@ -14,13 +14,13 @@ from utlsp.control.sensing.estimate import Estimate
 from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.guard import Guard
 from utlsp.kernels.signals import repair, signal_rules
-from utlsp.method import find_method
 from utlsp.model.instance import Instance
 from utlsp.model.network import Array
 from utlsp.model.schedule import to_schedule, to_stages
 from utlsp.model.simulator import simulate
-from utlsp.run import Run
-from utlsp.solving import solve
+from utlsp.search.catalogue import resolve_method
+from utlsp.search.run import Run
+from utlsp.search.solving import solve
 
 # A budget of evaluations makes a run repeatable. The clock cuts it short only on a huge network.
 _EVALUATIONS_PER_GENE = 30
@@ -41,6 +41,7 @@ class Search:
 class NetworkPlanner:
     def __init__(self, streets: Streets, guards: Sequence[Guard], search: Search) -> None:
         self._streets, self._guards, self._search = streets, guards, search
+        self._method = resolve_method(search.method)
         self.fallbacks = 0
         self.first_failure: str | None = None
         self.overhead = 0.0  # Compiling and starting up, which is done once.
@@ -100,7 +101,7 @@ class NetworkPlanner:
             repair(signal_rules(instance.network), shifted)
             start = to_schedule(instance, shifted[0])
         seconds, evaluations, cancel = search.seconds, None, threading.Event()
-        if seconds is None and find_method(search.method).needs_seconds:
+        if seconds is None and self._method.needs_seconds:
             seconds = _USUAL_SECONDS
         if seconds is None:
             genes = len(self._guards) * instance.horizon
@@ -112,7 +113,7 @@ class NetworkPlanner:
 
         result = solve(
             instance,
-            search.method,
+            self._method,
             seed=search.seed * 10**6 + self._plans,
             seconds=seconds,
             evaluations=evaluations,

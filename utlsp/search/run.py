@@ -12,10 +12,10 @@ import numpy as np
 
 from utlsp.model.instance import Instance
 from utlsp.model.network import Array, Network
-from utlsp.model.schedule import check_stages
+from utlsp.model.schedule import as_numbers, as_stages
 from utlsp.model.simulator import simulate
-from utlsp.result import Improvement, Migration, State
-from utlsp.stop import MOST_EVALUATIONS, Stop
+from utlsp.search.result import Improvement, Migration, State
+from utlsp.search.stop import MOST_EVALUATIONS, Stop
 
 if TYPE_CHECKING:
     from utlsp.kernels.batch import Batch
@@ -98,10 +98,10 @@ class Run:
             self.overheads[reason] += time.perf_counter() - self._paused_at
             self._paused_at = None
 
-    def offer(self, stages: Array, cost: int | None = None) -> None:
+    def offer(self, stages: Any, cost: int | None = None) -> None:
         """Keeps a schedule if it is the best so far. Without a cost, it is checked and scored."""
         if cost is None:
-            check_stages(self.instance, stages)
+            stages = as_stages(self.instance, stages, batch=False)
             cost = simulate(self.network, stages).cost
             self.evaluations += 1
         if self.best_cost is None or cost < self.best_cost:
@@ -124,16 +124,17 @@ class Run:
         self.bound_cost = None
         self.history[:] = [p._replace(bound=None) for p in self.history if p.delay is not None]
 
-    def score(self, schedules: Array) -> Array:
-        """The delays of a batch of stage numbers, [schedule, intersection, interval].
+    def score(self, schedules: Any) -> Any:
+        """The delay of one schedule, [intersection, interval], or the delays of a batch.
 
         Runs on the vector kernel, counts the evaluations and keeps the best. Schedules past the
         evaluation budget are not scored: their delay is infinite.
         """
         from utlsp.kernels.batch import score
 
-        check_stages(self.instance, schedules)
-        allowed = np.array(schedules[: self.evaluations_left], dtype=np.int8, order="C")
+        given = as_stages(self.instance, schedules)
+        batch = given if given.ndim == 3 else given[None]
+        allowed = batch[: max(0, self.evaluations_left)]
         costs = np.zeros(len(allowed), np.int64)
         score(self._batch, allowed, np.arange(len(allowed)), costs)
         self.evaluations += len(allowed)
@@ -141,18 +142,18 @@ class Run:
             self.offer(allowed[costs.argmin()], costs.min())
         tick = self.network.tick
         delays = costs * float(tick.numerator) / tick.denominator
-        return np.append(delays, np.full(len(schedules) - len(allowed), np.inf))
+        delays = np.append(delays, np.full(len(batch) - len(allowed), np.inf))
+        return delays if given.ndim == 3 else float(delays[0])
 
-    def repair(self, schedules: Array) -> Array:
-        """A copy of a batch in which each stage is held for its minimum green."""
+    def repair(self, schedules: Any) -> Array:
+        """A copy of a schedule or a batch, in which each stage is held for its minimum green."""
         from utlsp.kernels.signals import repair, signal_rules
 
-        repaired = np.array(schedules, dtype=np.int8, order="C")
-        if repaired.shape[1:] != self.network.shape:
-            raise ValueError(f"expected a batch of shape (n, *{self.network.shape})")
+        repaired = as_numbers(self.network, schedules).astype(np.int8, order="C")
+        batch = repaired if repaired.ndim == 3 else repaired[None]
         with self.off_the_clock("compile"):
-            repair(signal_rules(self.network), repaired[:0])
-        repair(signal_rules(self.network), repaired)
+            repair(signal_rules(self.network), batch[:0])
+        repair(signal_rules(self.network), batch)
         return repaired
 
     @cached_property

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from utlsp.errors import InputError, explain
-from utlsp.method import DEFAULT_METHOD, Method, check_parameters, find_method
+from utlsp.errors import InputError
+from utlsp.errors.validation import explain
 from utlsp.model.instance import Instance
-from utlsp.model.schedule import check_stages, to_schedule, to_stages
+from utlsp.model.schedule import as_stages, check_stages, to_schedule, to_stages
 from utlsp.model.simulator import Trajectory, simulate
-from utlsp.result import Result, State, Status
-from utlsp.run import Run
-from utlsp.stop import Seed, Stop
+from utlsp.search.catalogue import DEFAULT_METHOD, AnyMethod, resolve_method
+from utlsp.search.method import check_parameters, check_stop
+from utlsp.search.result import Result, State, Status
+from utlsp.search.run import Run
+from utlsp.search.stop import Seed
 
 
 class _Seeded(BaseModel):
@@ -28,7 +30,7 @@ def evaluate(instance: Instance, schedule: Mapping[Any, Sequence[Any]]) -> Traje
 
 def solve(
     instance: Instance,
-    method: str = DEFAULT_METHOD,
+    method: AnyMethod = DEFAULT_METHOD,
     *,
     seed: int = 0,
     seconds: float | None = None,
@@ -44,21 +46,22 @@ def solve(
 ) -> Result:
     """Runs a method until the first stop rule is met, or for 5 s if none is given.
 
+    `method` is a name, `FILE.py:NAME` or a `Method`.
     `start` is a schedule to improve, and `resume` the `state` of an earlier result. `address`
     names a Ray cluster for the methods that use one. Setting `cancel` ends the run with the best
     so far. `observer` is called with the run many times a second.
     """
-    chosen = find_method(method)
-    checked = check_parameters(method, parameters or {})
+    chosen = resolve_method(method)
+    checked = check_parameters(chosen, parameters or {})
     rules = {
         "seconds": seconds,
         "evaluations": evaluations,
         "stagnation": stagnation,
         "target": target,
     }
-    stop = check_stop(method, chosen, rules)
+    stop = check_stop(chosen, rules)
     if resume is not None and chosen.colony is None:
-        raise InputError(f"method {method} cannot resume from a saved state")
+        raise InputError(f"method {chosen.name} cannot resume from a saved state")
     run = Run(
         instance,
         stop,
@@ -73,8 +76,8 @@ def solve(
         run.offer(np.zeros(instance.network.shape, np.int8))  # The only schedule there is.
         run.offer_bound(run.best_cost or 0)
     else:
-        chosen.search(run, checked)
-    return _result(run, method, checked.model_dump(mode="json"))
+        _take_returned(run, chosen.search(run, checked))
+    return _result(run, chosen.name, checked.model_dump(mode="json"))
 
 
 def bound(
@@ -84,21 +87,27 @@ def bound(
     return solve(instance, "bound", seconds=seconds, seed=seed, address=address)
 
 
-def check_stop(name: str, method: Method, rules: Mapping[str, Any]) -> Stop:
-    try:
-        stop = Stop.model_validate(rules).or_default()
-    except ValidationError as error:
-        raise InputError(explain(error, rules)) from None
-    if method.needs_seconds and stop.seconds is None:
-        raise InputError(f"method {name} counts no evaluations: give it a budget in seconds")
-    return stop
-
-
 def check_seed(seed: int) -> int:
     try:
         return _Seeded(seed=seed).seed
     except ValidationError as error:
         raise InputError(explain(error, {})) from None
+
+
+def _take_returned(run: Run, returned: Any) -> None:
+    """A search that has scored schedules may return anything else without losing them."""
+    if returned is not None:
+        try:
+            stages = as_stages(run.instance, returned, batch=False)
+            if run.best is None or not np.array_equal(stages, run.best):
+                run.offer(stages)
+        except InputError as error:
+            if run.best is None:
+                raise InputError(f"what the search returned is no schedule: {error}") from None
+            if isinstance(returned, np.ndarray | list | Mapping):
+                run.note(f"what the search returned is no schedule: {error}")
+    elif not (run.history or run.details or run.cancel.is_set()):
+        run.note("the search neither scored a schedule nor returned one")
 
 
 def _result(run: Run, method: str, parameters: dict[str, Any]) -> Result:

@@ -5,13 +5,10 @@ import sys
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
 from typing import Any
 
 from utlsp.errors import InputError
-
-_ROOT = Path(__file__).parents[1]
-_SIBLINGS = ("milp", "cluster", "experiments")
+from utlsp.system.ownership import ROOT, SIBLINGS
 
 
 @cache
@@ -20,7 +17,7 @@ def named(group: str) -> dict[str, EntryPoint]:
 
 
 def load(entry: EntryPoint) -> Any:
-    if entry.module.partition(".")[0] in _SIBLINGS:
+    if entry.module.partition(".")[0] in SIBLINGS:
         _claim_siblings()
     return entry.load()
 
@@ -36,13 +33,14 @@ def require_extra(extra: str, *modules: str) -> None:
 
 def _claim_siblings() -> None:
     """Makes our packages importable even beside a user's own `cluster.py` or `experiments.py`."""
-    for name in _SIBLINGS:
-        spec = PathFinder.find_spec(name, [str(_ROOT)])
-        assert spec is not None
+    for name in SIBLINGS:
+        spec = PathFinder.find_spec(name, [str(ROOT)])
+        assert spec is not None and spec.loader is not None
         if name not in sys.modules:
             sys.modules[name] = importlib.util.module_from_spec(spec)
-        # A module that the user has imported stays theirs. Our packages hold nothing but
-        # submodules, so it is enough that these are found through it.
+            spec.loader.exec_module(sys.modules[name])
+        # A module that the user has imported stays theirs. We use only submodules, so it is
+        # enough that these are found through it.
         paths = list(getattr(sys.modules[name], "__path__", []))
-        if str(_ROOT / name) not in paths:
-            sys.modules[name].__path__ = [str(_ROOT / name), *paths]
+        if str(ROOT / name) not in paths:
+            sys.modules[name].__path__ = [str(ROOT / name), *paths]

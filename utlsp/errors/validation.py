@@ -1,22 +1,13 @@
-"""The error for bad input, and plain wording for pydantic's findings."""
+"""Plain wording for pydantic's findings."""
 
-import difflib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pydantic import ValidationError
 
+from utlsp.errors import suggestion
+
 _MOST_FINDINGS = 5
-
-
-class InputError(ValueError):
-    """A file, name or value that the user can correct. Commands print it and exit with 2."""
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """' (did you mean ...?)' if one of the choices is close, else nothing."""
-    close = difflib.get_close_matches(word, list(choices), n=1)
-    return f" (did you mean {close[0]!r}?)" if close else ""
 
 
 def explain(error: ValidationError, data: Any, fields: Iterable[str] = ()) -> str:
@@ -38,6 +29,8 @@ def explain(error: ValidationError, data: Any, fields: Iterable[str] = ()) -> st
             continue  # Only short because its items were refused, which is reported.
         elif finding["type"] == "too_short":
             cause = "must not be empty"
+        elif isinstance(finding["input"], int) and abs(finding["input"]) > 10**60:
+            cause += ", got a number of over 60 digits"
         elif isinstance(finding["input"], str | int | float | None):
             cause += f", got {finding['input']!r:.60}"
         place = _place(finding["loc"], data)

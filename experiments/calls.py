@@ -1,0 +1,125 @@
+"""`study`, `compare` and `report`. Each imports what it needs, since Ray and pandas are slow to."""
+
+import logging
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import utlsp
+from utlsp.cli.progress import describe_run, interruptible, progress_bar
+from utlsp.files.atomic import safe_name
+from utlsp.search.catalogue import COMPARED_METHODS, AnyMethod
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from experiments.reports.publishing import Report
+
+PathLike = str | os.PathLike[str]
+
+
+def study(
+    spec: PathLike | Mapping[str, Any],
+    out: PathLike,
+    *,
+    address: str | None = None,
+    retry_failed: bool = False,
+    columns: Sequence[str] | None = None,
+    cancel: threading.Event | None = None,
+) -> "pd.DataFrame":
+    """Runs what the folder `out` still lacks of a study, and returns a row for each of its runs.
+
+    `spec` is a study file, a built-in study's name, or a dict with a file's keys. An interruption
+    keeps the finished runs and raises KeyboardInterrupt; setting `cancel` returns them instead.
+    `attrs` has the counts that `utlsp study --json` prints.
+    """
+    from experiments.studies.outcome import check_columns, failures, runs_of
+    from experiments.studies.plan import make_plan
+    from experiments.studies.running import run_study
+
+    plan, folder = make_plan(spec), Path(out)
+    check_columns(columns)
+    advice = f"the finished runs are in {folder}, and the same call resumes"
+    with interruptible(cancel, advice) as stop, progress_bar("getting ready") as update:
+        tally = run_study(
+            plan,
+            folder,
+            address=address,
+            retry_failed=retry_failed,
+            cancel=stop,
+            observer=lambda now: update(
+                f"{now} on {now.workers} cores", now.finished / (now.finished + now.missing)
+            ),
+        )
+    if tally.failed:
+        logging.getLogger("utlsp").warning(failures(plan, folder))
+    runs = runs_of(plan, folder, columns)
+    runs.attrs = {**vars(tally), "missing": tally.missing, "out": str(folder)}
+    return runs
+
+
+def compare(
+    instance: PathLike | utlsp.Instance,
+    methods: AnyMethod | Sequence[AnyMethod] | None = None,
+    *,
+    seconds: float = 5,
+    seed: int = 0,
+    address: str | None = None,
+    out: PathLike | None = None,
+    cancel: threading.Event | None = None,
+) -> "pd.DataFrame":
+    """Gives each method the same time on one instance. Returns a row for each, the best first.
+
+    Tables and pictures are added to `out`, by default results/NAME. Interruption is as in `study`.
+    `attrs` has the best `bound`, the `pictures`, and the methods that were `refused`, with why.
+    """
+    from experiments.comparison import run_comparison
+
+    problem = instance if isinstance(instance, utlsp.Instance) else utlsp.load(instance)
+    folder = Path("results", safe_name(problem.name)) if out is None else Path(out)
+    methods = COMPARED_METHODS if methods is None else methods
+    chosen = (
+        methods if isinstance(methods, Sequence) and not isinstance(methods, str) else [methods]
+    )
+    advice = f"the runs so far are in {folder}"
+    with interruptible(cancel, advice) as stop, progress_bar("getting ready") as update:
+        comparison = run_comparison(
+            problem,
+            chosen,
+            folder,
+            seconds=seconds,
+            seed=seed,
+            address=address,
+            cancel=stop,
+            observer=lambda name, run: update(*describe_run(name, run)),
+        )
+    for name, reason in comparison.refused.items():
+        logging.getLogger("utlsp").warning("%s did not run: %s", name, reason)
+    runs = comparison.table()
+    runs.attrs = {
+        "instance": problem.name,
+        "bound": comparison.bound,
+        "refused": comparison.refused,
+        "out": str(folder),
+        "pictures": [str(path) for path in comparison.pictures],
+    }
+    return runs
+
+
+def report(
+    folder: PathLike,
+    *,
+    methods: str | Sequence[str] | None = None,
+    target: float = 1.0,
+    out: PathLike | None = None,
+) -> "Report":
+    """Writes the page, tables and figures of a folder of runs, by default to FOLDER/report.
+
+    `methods` chooses labels, and their order. `target` is in percent over the best known delay.
+    """
+    from experiments.reports.page import write_report
+
+    chosen = [methods] if isinstance(methods, str) else list(methods or ())
+    return write_report(Path(folder), Path(out or Path(folder, "report")), target, chosen)

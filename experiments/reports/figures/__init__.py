@@ -1,0 +1,1 @@
+"""The report's figures, each for one column of a paper."""

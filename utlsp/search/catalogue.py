@@ -1,0 +1,81 @@
+"""How methods are found, and how one state of a method's code is told from another."""
+
+import inspect
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from utlsp.errors import InputError, suggestion
+from utlsp.errors.blame import blaming
+from utlsp.search.method import Method, Parameters
+from utlsp.system import plugins
+from utlsp.system.fingerprint import fingerprint
+from utlsp.system.ownership import is_ours
+from utlsp.system.user_code import load_named
+
+DEFAULT_METHOD = "iabc-plus"
+COMPARED_METHODS = (
+    "max-pressure",
+    "fixed-time",
+    "iabc",
+    "iabc-plus",
+    "islands",
+    "milp",
+    "milp-rolling",
+    "bound",
+)
+VERSION_PREFIX = "version "
+_GROUP = "utlsp.methods"
+
+AnyMethod = str | Method | Callable[..., Any]
+
+
+def method_names() -> list[str]:
+    return sorted(plugins.named(_GROUP))
+
+
+def find_method(name: str) -> Method:
+    """An installed method. It runs no code that the name points at, so any caller may use it."""
+    names = method_names()
+    if name not in names:
+        hint = suggestion(name, names)
+        raise InputError(f"unknown method {name!r:.80}{hint}; the methods are {', '.join(names)}")
+    return replace(plugins.load(plugins.named(_GROUP)[name]), name=name)
+
+
+def resolve_method(method: AnyMethod, folder: Path = Path()) -> Method:
+    """Also `FILE.py:NAME` in `folder`, `MODULE:NAME`, a `Method` or its function. It has a name."""
+    if not isinstance(method, str):
+        return _checked(method, "")
+    if method in method_names() or not (":" in method or method.endswith(".py")):
+        return find_method(method)
+    return _checked(load_named(method, folder), method.replace("\\", "/").rpartition("/")[2])
+
+
+def code_of(method: Method) -> str:
+    """The version of a method of ours, or the fingerprint of a user's."""
+    if is_ours(inspect.getmodule(method.search)):
+        return f"{VERSION_PREFIX}{method.version}"
+    return fingerprint(method.search, method.parameters).digest
+
+
+def blaming_users(method: Method) -> AbstractContextManager[None]:
+    """An error in a user's method is bad input. One in ours is a defect, and stays as it is."""
+    ours = is_ours(inspect.getmodule(method.search))
+    return nullcontext() if ours else blaming(f"method {method.name}")
+
+
+def _checked(found: Any, name: str) -> Method:
+    method = found if isinstance(found, Method) else Method(found)
+    name = method.name or name or getattr(method.search, "__name__", type(method.search).__name__)
+    if inspect.isclass(method.search) or not callable(method.search):
+        raise InputError(f"method {name}: expected a utlsp.Method, got {method.search!r:.60}")
+    try:
+        inspect.signature(method.search).bind(None, None)
+    except TypeError:
+        raise InputError(f"method {name}: its function must take (run, parameters)") from None
+    if not (inspect.isclass(method.parameters) and issubclass(method.parameters, Parameters)):
+        raise InputError(f"method {name}: its parameters must be a subclass of utlsp.Parameters")
+    return replace(method, name=name)

@@ -1,0 +1,1 @@
+"""The process's surroundings: cores, helper processes, plug-ins and users' code."""
