@@ -8,6 +8,7 @@ import atexit
 import logging
 import os
 import secrets
+import signal
 import socket
 import subprocess
 import sys
@@ -99,14 +100,14 @@ def node_of(address: str, own_ip: str) -> Iterator[Callable[[], bool]]:
             temp_dir=str(home),
         )
         try:
-            node = Node(parameters, head=False)
+            node = Node(parameters, head=False, shutdown_at_exit=False)
         except _REFUSALS as error:
             raise InputError(f"--head {address}: cannot join: {_cause(error)}") from None
     janitor = start_janitor(home, _raylet(node).pid)
     try:
         yield lambda: _raylet(node).poll() is None
     finally:
-        node.kill_all_processes(check_alive=False, allow_graceful=False)
+        node.kill_all_processes(check_alive=False, allow_graceful=True)
         janitor.communicate()
 
 
@@ -160,6 +161,10 @@ class _Job(JobConfig):
 
 
 def _init(address: str, **options: Any) -> None:
+    handler = signal.getsignal(signal.SIGTERM)
     ray.init(
         address, job_config=_Job(), logging_level=logging.ERROR, log_to_driver=False, **options
     )
+    # Ray's own handler would end the program before it has stored its results.
+    if callable(handler) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)

@@ -41,6 +41,7 @@ def cluster(
     _check(arguments)
     # Ray reads these when it is imported.
     os.environ |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": shared_token()}
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # The head's goodbye is no news.
     from cluster.launch import roles
 
     with roles.claim_lead(place) as leads:

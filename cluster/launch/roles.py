@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from cluster import runtime
 from cluster.launch.addresses import Head
 from utlsp.cli.output import notice
+from utlsp.cli.progress import cancel_on_interrupt
 from utlsp.errors import InputError
 from utlsp.system.machine import available_cores
 
@@ -48,14 +49,14 @@ def lead(head: Head, nodes: int, wait: float) -> None:
 
 
 def follow(head: Head, wait: float) -> None:
-    """Lends this machine's cores until the head has gone."""
+    """Lends this machine's cores until the head has gone, or this process is interrupted."""
     own_ip = head.seen_from()
     if not _until(lambda: _answers(head), wait):
         raise InputError(f"--head {head}: nobody has answered there within {wait:g} s")
-    with runtime.node_of(str(head), own_ip) as is_up:
+    with cancel_on_interrupt() as cancel, runtime.node_of(str(head), own_ip) as is_up:
         notice(f"{socket.gethostname()} has joined {head} with {available_cores()} cores")
-        while is_up() and not _refuses(head):
-            time.sleep(4 * _POLL_SECONDS)
+        while is_up() and not _refuses(head) and not cancel.wait(4 * _POLL_SECONDS):
+            pass
 
 
 def _until(condition: Callable[[], bool], seconds: float) -> bool:

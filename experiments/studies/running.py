@@ -4,7 +4,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,7 +54,8 @@ def run_study(
 ) -> Tally:
     """Calling it again resumes."""
     runs, parcels = plan.runs(), _parcels(plan)
-    with StoreWriter(folder) as store:
+    # The pool closes last, since a cluster that is being ended may keep that waiting.
+    with ExitStack() as last, StoreWriter(folder) as store:
         stored = stored_runs(plan, store.folder)
         to_do = {None, "outdated", *["failed"] * retry_failed}
         # A failure keeps its row, so a second attempt needs an id of its own.
@@ -69,9 +70,9 @@ def run_study(
             connect(address)
             for instance in plan.instances.values():
                 store.add_instance(instance)
-            with closing(Pool()) as pool:
-                _submit(pool, plan, parcels, ids)
-                _gather(pool, plan, ids, store, tally, cancel or threading.Event(), observer)
+            pool = last.enter_context(closing(Pool()))
+            _submit(pool, plan, parcels, ids)
+            _gather(pool, plan, ids, store, tally, cancel or threading.Event(), observer)
     return tally
 
 

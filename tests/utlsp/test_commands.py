@@ -2,6 +2,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -92,3 +93,22 @@ def test_the_catalogue_and_help(cli):
     assert listed["instances"] == utlsp.builtin_names()
     assert "sn" in listed["methods"]["iabc"]["properties"]
     assert all(name in cli("--help").stdout for name in ("solve", "compare", "bound", "plot"))
+
+
+def test_a_damaged_cache_of_kernels_is_a_miss(tmp_path):
+    (tmp_path / "tiny.py").write_text(
+        "from utlsp.kernels.jit import kernel\n"
+        "double = kernel(lambda x: 2 * x)\n"
+        "print(double(21), len(double.stats.cache_hits))"
+    )
+
+    def answer():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, tmp_path / "tiny.py"], env=environment)
+
+    answer()
+    for pattern, kept in (("*.nbi", 0), ("*.nbi", 40), ("*.nbc", 40)):
+        [path] = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:kept])
+        assert answer() == b"42 0\n"
+    assert answer() == b"42 1\n"

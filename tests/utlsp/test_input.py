@@ -99,6 +99,24 @@ def test_a_delay_that_could_lose_digits_is_refused():
         utlsp.Instance(**content)
 
 
+@pytest.mark.parametrize(
+    ("item", "count", "message"),
+    [
+        ("{},", 9 * 10**6, "9,000,002 objects is over the limit"),
+        ("[],", 26 * 10**6, "lists is over the limit"),
+        ("{},", 400_000, r"links\[0\].id: this field is required"),
+        ("9" * 5000 + ",", 1, "line 1: a number has 400 digits or more"),
+    ],
+    ids=["objects", "lists", "within the limits", "digits"],
+)
+def test_a_flood_of_nothing_is_refused_unbuilt(tmp_path, item, count, message):
+    (tmp_path / "flood.json").write_text(
+        f'{{"interval": 5, "horizon": 1, "speeds": [1], "links": [{item * count} {{}}]}}'
+    )
+    with pytest.raises(utlsp.InputError, match=message):
+        utlsp.load(tmp_path / "flood.json")
+
+
 def test_a_gzip_bomb_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b" " * 2**22))

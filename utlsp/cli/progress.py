@@ -18,7 +18,7 @@ Update = Callable[[str, float | None], None]
 
 @contextmanager
 def cancel_on_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event. A second one stops at once."""
+    """The first Ctrl-C sets the event, and a second stops at once. SIGTERM only sets it."""
     cancel = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield cancel  # Signals never come here.
@@ -28,11 +28,12 @@ def cancel_on_interrupt() -> Iterator[threading.Event]:
         cancel.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    usual = signal.signal(signal.SIGINT, handle)
+    usual = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield cancel
     finally:
-        signal.signal(signal.SIGINT, usual)
+        for number, handler in usual.items():
+            signal.signal(number, handler or signal.SIG_DFL)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from utlsp.errors import InputError
 from utlsp.files.atomic import write_bytes
@@ -65,8 +66,9 @@ def convergence_figure(title: str, curves: Curves) -> Figure:
 
 def render(figure: Figure, file_format: str, dots_per_inch: int = 120) -> bytes:
     buffer = io.BytesIO()
-    # Publishers refuse the Type 3 fonts that Matplotlib would embed.
-    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
+    # Publishers refuse Type 3 fonts, but not every font for other scripts can be a Type 42.
+    font_type = 3 if any(len(text.get_fontfamily()) > 1 for text in figure.findobj(Text)) else 42
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": font_type}):
         # `fit_fonts` has said so, once.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure.savefig(buffer, format=file_format, dpi=dots_per_inch)

@@ -11,18 +11,18 @@ from matplotlib.lines import Line2D
 
 COLUMN_INCHES = 3.4
 POINTS = 7
-# Each method has a marker and a dash of its own, so colour is never the only difference.
+# Colour is never the only difference. The second half has hollow markers.
 _LOOKS = (
     ("#000000", "o", "-"),
     ("#e69f00", "s", (0, (4, 1.5))),
     ("#0072b2", "^", (0, (1, 1))),
     ("#009e73", "D", (0, (5, 1, 1, 1))),
     ("#d55e00", "v", (0, (2, 2))),
-    ("#56b4e9", "P", "-"),
-    ("#cc79a7", "*", (0, (4, 1.5))),
-    ("#666666", "<", (0, (1, 1))),
-    ("#7b3294", ">", (0, (5, 1, 1, 1))),
-    ("#8c6d31", "h", (0, (2, 2))),
+    ("#3a96cf", "o", "-"),
+    ("#cc79a7", "s", (0, (4, 1.5))),
+    ("#666666", "^", (0, (1, 1))),
+    ("#7b3294", "D", (0, (5, 1, 1, 1))),
+    ("#8c6d31", "v", (0, (2, 2))),
 )
 MOST_LOOKS = len(_LOOKS)
 _LEGEND_LETTERS = 52
@@ -32,9 +32,9 @@ _LINEAR_PERCENT = 0.1
 
 def column_figure(height: float, legend: Sequence[str] = (), title: str = "") -> Figure:
     """`height` is without the legend, whose labels get `look(0)`, `look(1)` and so on."""
-    labels = [" " + textwrap.fill(label[:150], _LEGEND_LETTERS - 8) for label in legend]
+    labels = [" " + textwrap.fill(label[:150], _LEGEND_LETTERS) for label in legend]
     longest = max(map(len, labels), default=0)
-    columns = max(1, min(3, _LEGEND_LETTERS // (longest + 6)))
+    columns = max(1, min(3, (_LEGEND_LETTERS + 10) // (longest + 6)))
     lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
     size = COLUMN_INCHES, height + _LINE_INCHES * lines + 0.2 * bool(title)
     figure = Figure(figsize=size, layout="constrained")
@@ -62,8 +62,9 @@ def column_figure(height: float, legend: Sequence[str] = (), title: str = "") ->
 
 def look(number: int) -> dict[str, Any]:
     colour, marker, dashes = _LOOKS[number]
-    size = 5 if marker == "*" else 3.2
-    return {"color": colour, "marker": marker, "linestyle": dashes, "linewidth": 1, "ms": size}
+    line = {"color": colour, "linestyle": dashes, "linewidth": 1}
+    face = colour if number < MOST_LOOKS // 2 else "white"
+    return line | {"marker": marker, "markersize": 3.2, "markerfacecolor": face, "mew": 0.7}
 
 
 def tidy(axes: Axes, title: str = "", across: str = "", up: str = "") -> Axes:
@@ -89,7 +90,8 @@ def percent_scale(axes: Axes, direction: str, values: Any, most_ticks: int = 7) 
     values = values[np.isfinite(values)]
     low, high = (max(0, values.min()), values.max()) if len(values) else (0, 0)
     for digits, stride in (((1, 2, 5), 1), ((1, 3), 1), ((1,), 1), ((1,), 2), ((1,), 4)):
-        ticks = np.array([0, *(d * 10.0**p for p in range(-1, 20, stride) for d in digits)])
+        powers = range(-1 if stride == 1 else 0, 20, stride)
+        ticks = np.array([0, *(digit * 10.0**power for power in powers for digit in digits)])
         first = min(int(np.searchsorted(ticks, low, side="right")), len(ticks) - 1) - 1
         ticks = ticks[first : max(first + 1, int(np.searchsorted(ticks, high))) + 1]
         if len(ticks) <= most_ticks:

@@ -39,37 +39,28 @@ def distances(runs: pd.DataFrame, gaps: pd.DataFrame, methods: Sequence[str]) ->
     known = gaps[["best known", "best bound"]].groupby("instance", observed=True).first()
     known = known[:MOST_PANELS].sort_values("best known")
     row_inches = max(0.2, 0.05 * len(methods))
-    figure = column_figure(0.6 + row_inches * len(known), with_counts(runs, methods))
-    left, right = figure.subplots(1, 2, sharey=True, width_ratios=(2, 3))
-    for axes, column, sign, label in (
-        (left, "own bound", -1, "bound: % under\n(log scale)"),
-        (right, "mean", 1, "mean: % over the best known\n(log scale; ×: no schedule)"),
-    ):
-        drawn = []
-        for number, method in enumerate(methods):
-            own = gaps.xs(method, level="method").reindex(known.index)
-            # Side by side, so that equal values hide none.
-            places = np.arange(len(known)) + 0.8 * ((number + 0.5) / len(methods) - 0.5)
-            style = look(number) | {"linestyle": ""}
-            drawn.append(sign * percent_over(own[column], own["best known"]).to_numpy())
-            axes.plot(drawn[-1], places, **style)
-            if axes is right:
-                blank, edge = places[(own["schedules"] == 0).to_numpy()], axes.get_yaxis_transform()
-                for across, marker in ((1.04, {"marker": "x", "color": "k"}), (1.1, {})):
-                    spots = np.full(len(blank), across), blank
-                    axes.plot(*spots, **style | marker, transform=edge, clip_on=False)
-        percent_scale(tidy(axes, across=label), "x", drawn, 4 if axes is left else 6)
-        axes.grid(False, axis="y")
-        axes.hlines(
-            np.arange(1, len(known)) - 0.5,
-            0,
-            1,
-            "0.7",
-            lw=0.5,
-            transform=axes.get_yaxis_transform(),
-        )
+    figure = column_figure(max(1.2, 0.6 + row_inches * len(known)), with_counts(runs, methods))
+    left, right, aside = figure.subplots(1, 3, sharey=True, width_ratios=(7, 12, 1.5))
+    values: dict[Axes, list[np.ndarray]] = {left: [], right: [], aside: []}
+    for number, method in enumerate(methods):
+        own = gaps.xs(method, level="method").reindex(known.index)
+        values[left].append(-percent_over(own["own bound"], own["best known"]).to_numpy())
+        values[right].append(percent_over(own["mean"], own["best known"]).to_numpy())
+        values[aside].append(np.where(own["schedules"] < own["runs"], 0, np.nan))
+        # Side by side, so that equal values hide none.
+        places = np.arange(len(known)) + 0.8 * ((number + 0.5) / len(methods) - 0.5)
+        for axes, drawn in values.items():
+            axes.plot(drawn[-1], places, **look(number) | {"linestyle": ""})
+    percent_scale(tidy(left, "bound", "% under (log)"), "x", values[left], 4)
+    percent_scale(tidy(right, "mean delay", "% over the best (log)"), "x", values[right], 6)
+    tidy(aside, up="no schedule").set(xlim=(-1, 1), xticks=[])
+    aside.yaxis.set_label_position("right")
     left.invert_xaxis()
-    right.tick_params(left=False)
+    for axes in values:
+        axes.grid(False, axis="y")
+        axes.tick_params(left=False)
+        for row in range(1, len(known)):
+            axes.axhline(row - 0.5, color="0.7", linewidth=0.5)
     proven = known["best known"] == known["best bound"]
     names = [shortened(name, 18) + "\n(optimal)" * optimal for name, optimal in proven.items()]
     left.set_yticks(range(len(names)), names, parse_math=False)

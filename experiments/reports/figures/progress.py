@@ -41,7 +41,7 @@ def convergence(
         for method, trace in found.items():
             moments = np.geomspace(min(start, ends[method]), ends[method], _POINTS)
             curves = _resampled(trace, clock, moments, int((own["method"] == method).sum()))
-            low, middle, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="nearest")
+            low, middle, high = _quartiles(curves)
             style = look(methods.index(method))
             axes.plot(moments, middle, **style, markevery=[-1], drawstyle="steps-post")
             axes.fill_between(
@@ -64,6 +64,14 @@ def _resampled(points: pd.DataFrame, clock: str, moments: np.ndarray, runs: int)
     return np.minimum.accumulate(curves, axis=1)
 
 
+def _quartiles(curves: np.ndarray) -> np.ndarray:
+    """Infinite where they depend on a run that has no schedule."""
+    levels, finite = [0.25, 0.5, 0.75], np.isfinite(curves)
+    values = np.quantile(np.where(finite, curves, curves[finite].max(initial=0)), levels, axis=0)
+    above = np.quantile(curves, levels, axis=0, method="higher")
+    return np.where(np.isfinite(above), values, np.inf)
+
+
 def time_to_target(
     runs: pd.DataFrame, points: pd.DataFrame, methods: Sequence[str], target: float
 ) -> Figure:
@@ -78,7 +86,7 @@ def time_to_target(
     ]
     figure = column_figure(2.1, labels)
     axes = tidy(
-        figure.add_subplot(), "", "seconds", f"% of runs within {target:g}% of the best known"
+        figure.add_subplot(), "", "seconds", f"% of runs within {target:g}%\nof the best known"
     )
     start = min(spent.max() / 100, seconds.fillna(spent).min() / 2)
     for number, own in enumerate(groups):
