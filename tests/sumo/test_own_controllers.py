@@ -83,3 +83,20 @@ def test_a_jam_that_no_signal_can_dissolve_is_reported(tmp_path):
     assert episode.findings[0].startswith("gridlock from ")
     assert episode.findings[0].endswith("on lane left0A0_0, still there at the end")
     assert episode.summary["served"] == 33  # All of the cross traffic.
+
+
+@pytest.mark.parametrize(("length", "waits"), [(12, True), (5, False)])
+def test_a_turn_lets_a_bus_pass_that_starts_against_it(tmp_path, length, waits):
+    demand = (
+        f'<vType id="oncoming" length="{length}"/>'
+        '<trip id="a" type="oncoming" depart="10" from="top0A0" to="A0bottom0"/>'
+        '<trip id="b" depart="10" from="bottom0A0" to="A0left0"/>'
+    )
+    (tmp_path / "mine.py").write_text("late = lambda seen: {'A0': int(seen.time < 40)}")
+    episode = run(scenario(tmp_path, demand=demand), controller=f"{tmp_path}/mine.py:late")
+    ahead, turn = (
+        next(time for time, state in shown(episode)["A0"] if time >= 40 and state[light] in "Gg")
+        for light in (1, 10)
+    )
+    assert 0 < turn - ahead < 8 if waits else turn == ahead
+    assert (episode.summary["served"], episode.summary["breaches"]) == (2, 0)

@@ -10,10 +10,12 @@ from utlsp.control.sensing.readings import QUEUE_SPEED, SENSING_METRES
 from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.guard import Guard
 
-_BACKED_UP = 2.5
+# For a queue into a signal's junction, where it wastes whole greens; and into any other.
+_INTO_A_SIGNAL, _INTO_A_JUNCTION = 2.5, 1.0
 _LITTLE_ROOM = 3
 # For each squared minute of waiting. Few walk, so by their number alone they would come last.
 _DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 0.5
+_SLOW_QUEUE = 0.3  # For each squared minute that its first vehicle has spent in it.
 
 
 class Weights:
@@ -27,8 +29,9 @@ class Weights:
         walking = [connection.walking for connection in streets.connections]
         self._ageing = np.where(walking, _WALKERS_AGEING, _DRIVERS_AGEING)
         sources = [connection.source for connection in streets.connections]
-        shared = {source: streets.is_shared_behind(source) for source in set(sources)}
-        self._shared = np.array([shared[source] for source in sources])
+        behind = {source: streets.junctions_behind(source) for source in set(sources)}
+        signal, other = np.array([behind[source] for source in sources]).T
+        self._if_long = np.where(signal, _INTO_A_SIGNAL, _INTO_A_JUNCTION * other)
         self._backed_up = np.zeros(len(walking))
         self.values = np.ones(len(walking))
 
@@ -37,13 +40,14 @@ class Weights:
         far = (rows[:, column.METRES] > 0.8 * SENSING_METRES) & (
             rows[:, column.SPEED] < QUEUE_SPEED
         )
-        backed_up = np.zeros(len(self.values), bool)
-        backed_up[rows[far, column.CONNECTION].astype(int)] = True
-        backed_up &= self._shared
-        backed_up[turns.target[estimate.room[turns.source] < _LITTLE_ROOM]] = True
+        backed_up, long = np.zeros(len(self.values)), rows[far, column.CONNECTION].astype(int)
+        backed_up[long] = self._if_long[long]
+        backed_up[turns.target[estimate.room[turns.source] < _LITTLE_ROOM]] = _INTO_A_SIGNAL
         # It fades slowly, because a long queue moves in waves.
         self._backed_up += np.where(backed_up, 0.2, 0.05) * (backed_up - self._backed_up)
         waited = now - np.array(
             [guard.waiting_since.get(light, now) for guard, light in self._lights]
         )
-        self.values = (1 + _BACKED_UP * self._backed_up) * (1 + self._ageing * (waited / 60) ** 2)
+        # Of two queues beyond the view, the one that moves more slowly hides more.
+        blocking = self._backed_up * (1 + _SLOW_QUEUE * (estimate.longest_stay / 60) ** 2)
+        self.values = (1 + blocking) * (1 + self._ageing * (waited / 60) ** 2)

@@ -26,6 +26,7 @@ class Estimate:
     time: float
     arrivals: Array  # Of those in view, by signal and then by distance.
     first_arrival: Array  # Seconds; or infinity.
+    longest_stay: Array  # Seconds since the earliest of its vehicles first queued for this signal.
     room: Array  # Vehicles that fit on the street beyond; or infinity.
     waiting: list[set[int]]  # [signal] the lights that someone is queued for.
     outside_rate: Array

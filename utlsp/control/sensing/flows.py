@@ -30,6 +30,7 @@ class Track:
     warning: float | None = None  # How many seconds from the stop line it was first seen.
     stalled: float = 0.0  # Seconds that it has stood with nothing visible in its way.
     headway: float | None = None  # What its length and turn suggest, if it has been in a queue.
+    queued_at: dict[int, float] = field(default_factory=dict)  # By signal.
     lanes: set[str] = field(default_factory=set)
 
 

@@ -16,6 +16,7 @@ _ACCELERATION = 2.0
 _WALKING_SPEED = 1.2
 _ENTERING_SPEED = 11.0
 _IMMINENT_SECONDS = 3.0
+_LONG_METRES = 10.0
 # A street is full with less room than this, in vehicles. One that ends at a signal close ahead is
 # kept clearer: two junctions that each block the other's way out lock for good.
 _FULL, _SHORT_AND_FULL = 0.15, 0.7
@@ -49,13 +50,17 @@ class Junction:
         self._state = readings.states[self._signal.name]
 
     def obstructed(self, lights: set[int]) -> set[int]:
-        """Of these lights, those that would release someone into a full street or into another."""
+        """Of these lights, those that would release someone into a full street or another's way."""
         geometry, connections = self._signal.geometry, self._signal.connections
         arriving = self._estimate.first_arrival[self._first :]
         released = [
             n for n, c in enumerate(connections) if c.light in lights and arriving[n] < math.inf
         ]
-        blocked = {n for n in released if self._is_bound_for_a_full_street(n)}
+        blocked = {
+            n
+            for n in released
+            if self._is_bound_for_a_full_street(n) or self._would_crowd_a_long_vehicle(n, lights)
+        }
         for way, tail, speed, backward in self._occupants() if released else ():
             for n in (n for n in released if geometry.foes[way, n]):
                 far = (
@@ -116,6 +121,26 @@ class Junction:
             estimate.room[number] < (_SHORT_AND_FULL if short else _FULL)
             and estimate.first_arrival[number] < _IMMINENT_SECONDS
         )
+
+    def _would_crowd_a_long_vehicle(self, way: int, starting: set[int]) -> bool:
+        """A bus sweeps wider than its lane, so a turn lets it pass before it pulls up beside it."""
+        geometry, connections = self._signal.geometry, self._signal.connections
+        lanes, turn = self._streets.lanes, connections[way]
+        for foe in geometry.foes[way].nonzero()[0].tolist() if len(turn.inside) > 1 else ():
+            other = connections[foe]
+            starts = other.light in starting or self._state[other.light] == "u"
+            goes = starts or is_green(self._state[other.light])
+            if not (goes and other.straight and other.light != turn.light):
+                continue
+            start = -lanes[other.source].length
+            for lane in (other.source, *other.inside) if geometry.oncoming(way, foe) else ():
+                for v in self._readings.vehicles.get(lane, ())[:1]:
+                    come = start + v.position
+                    near = -AT_THE_LINE_METRES < come < geometry.near[foe, way]
+                    if near and v.length >= _LONG_METRES and (starts or v.speed > 0.1):
+                        return True
+                start += lanes[lane].length
+        return False
 
     def _occupants(self) -> Iterator[_Occupant]:
         """Those inside the junction whose green is over."""

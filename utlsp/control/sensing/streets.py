@@ -69,17 +69,15 @@ class Streets:
             )
         return self._chosen[lane, light]
 
-    def is_shared_behind(self, source: str) -> bool:
-        """Whether a queue longer than the view would stand in the way of others."""
+    def junctions_behind(self, source: str) -> tuple[bool, bool]:
+        """Whether a queue longer than the view would block a signal; and another junction."""
         behind = self._upstream(source, 2 * SENSING_METRES, turning_back=False)
         edges = {self.lanes[name].edge for name in behind}
-        return any(
-            not self.stop_lines.isdisjoint(self._before[name])
-            or (
-                metres > SENSING_METRES
-                and self.lanes[name].edge != self.lanes[source].edge
-                and any(self.lanes[n].edge not in edges for n in self.lanes[name].successors)
-            )
+        signal = any(not self.stop_lines.isdisjoint(self._before[name]) for name in behind)
+        return signal, any(
+            metres > SENSING_METRES
+            and self.lanes[name].edge != self.lanes[source].edge
+            and any(self.lanes[n].edge not in edges for n in self.lanes[name].successors)
             for name, metres in behind.items()
         )
 

@@ -51,6 +51,7 @@ class Traffic:
         elapsed, self._time = readings.time - self._time, readings.time
         flows.update(readings)
         rows: list[Row] = []
+        self._longest_stay = np.zeros(len(streets.connections))
         waiting: list[set[int]] = [set() for _ in streets.signals]
         for lane, vehicles in readings.vehicles.items():
             if lane in streets.leads_to:
@@ -75,6 +76,7 @@ class Traffic:
             readings.time,
             table[order],
             first_arrival,
+            self._longest_stay,
             room,
             waiting,
             flows.outside_rate,
@@ -122,6 +124,9 @@ class Traffic:
                 if queued:
                     waiting[signal].add(streets.connections[number].light)
                     track.headway = headway
+                    if share > 0.5:
+                        stay = readings.time - track.queued_at.setdefault(signal, readings.time)
+                        self._longest_stay[number] = max(self._longest_stay[number], stay)
                 headway *= self.flows.slowness[number]
                 ahead = leader if leader_signal == signal else -1
                 rows.append(
