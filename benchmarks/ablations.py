@@ -1,14 +1,6 @@
 """`iabc-plus` with one part taken out."""
 
-from utlsp.kernels.walk import Habit
 from utlsp.methods.iabc_plus import Flight, IabcPlus
-from utlsp.methods.walker import PLAIN
-from utlsp.model.network import Array
-
-
-class PlainMoves(IabcPlus):
-    def _wander(self, sites: Array, moves: int, heat: float, habit: Habit) -> None:
-        super()._wander(sites, moves, heat, PLAIN)
 
 
 class OneScout(IabcPlus):
@@ -36,9 +28,8 @@ class OneCooling(IabcPlus):
 
 ABLATIONS = {
     "the whole colony": IabcPlus,
-    "no focused moves": PlainMoves,
     "one scout, so no onlookers": OneScout,
     "no onlookers": NoOnlookers,
     "no employed bees": NoEmployedBees,
-    "no bees: one cooling, on focused moves": OneCooling,
+    "no bees: one cooling": OneCooling,
 }

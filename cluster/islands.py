@@ -139,4 +139,4 @@ def _timings(run: Run, islands: int, length: int, by_clock: bool) -> Iterator[di
         }
 
 
-METHOD = Method(search, IslandsParameters, cores=lambda parameters: parameters.islands)
+METHOD = Method(search, IslandsParameters, cores=lambda parameters: parameters.islands, version=2)

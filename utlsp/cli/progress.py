@@ -28,12 +28,12 @@ def cancel_on_interrupt() -> Iterator[threading.Event]:
         cancel.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    usual = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    usual = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield cancel
     finally:
-        for number, handler in usual.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+        for kind, handler in usual.items():
+            signal.signal(kind, handler or signal.SIG_DFL)
 
 
 @contextmanager

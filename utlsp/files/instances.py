@@ -12,7 +12,8 @@ from pydantic import ValidationError
 from utlsp.errors import InputError, suggestion
 from utlsp.errors.validation import explain
 from utlsp.files.atomic import write_bytes
-from utlsp.files.text import read_json
+from utlsp.files.quick_instances import read_quickly
+from utlsp.files.text import check_size, parse_json, read_text
 from utlsp.model.instance import Instance
 from utlsp.model.parts import Intersection, Link, Stage, Stream
 
@@ -44,9 +45,13 @@ def load(source: str | os.PathLike[str]) -> Instance:
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on an over-long name)
         hint = suggestion(str(source), builtin_names())
         raise InputError(f"{source}: no such file or built-in instance{hint}")
-    content = read_json(path)
+    text, name = read_text(path), path.name.removesuffix(".gz").removesuffix(".json") or "unnamed"
+    check_size(text, str(path))
+    if instance := read_quickly(text, name):
+        return instance
+    content = parse_json(text, str(path))
     if isinstance(content, dict):
-        content.setdefault("name", path.name.removesuffix(".gz").removesuffix(".json") or "unnamed")
+        content.setdefault("name", name)
     return from_dict(content, str(source))
 
 

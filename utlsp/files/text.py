@@ -61,7 +61,8 @@ def decode(content: bytes, origin: str) -> str:
             page,
         )
     # A DOS end-of-file mark, or padding, may follow the text.
-    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _decode_code_page(content: bytes) -> tuple[str, str]:
@@ -84,7 +85,7 @@ def check_numbers(text: str, origin: str) -> None:
 def parse_json(text: str, origin: str) -> Any:
     if not text or text.isspace():
         raise InputError(f"{origin}: the file is empty")
-    _check_size(text, origin)
+    check_size(text, origin)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -102,7 +103,7 @@ def read_json(path: Path) -> Any:
     return parse_json(read_text(path), str(path))
 
 
-def _check_size(text: str, origin: str) -> None:
+def check_size(text: str, origin: str) -> None:
     """Counting signs is quick, where building what they stand for would take minutes."""
     for sign, (things, limit) in limits.JSON_SIGNS.items():
         if len(text) > limit and (count := text.count(sign)) > limit:

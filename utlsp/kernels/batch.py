@@ -5,19 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from utlsp.kernels.dynamics import flow, next_age, speed_and_limit
-from utlsp.kernels.jit import index, kernel, routine
-from utlsp.kernels.lanes import LANES, add_product, load, store
+from utlsp.kernels.jit import index, inline, kernel, routine
+from utlsp.kernels.lanes import (
+    LANES,
+    add_product,
+    load,
+    load_from,
+    store,
+    weave_high,
+    weave_low,
+    widen,
+)
 from utlsp.kernels.layout import Layout, aligned_zeros
 from utlsp.model.network import Array
-
-_GENES_IN_CACHE = 128
 
 
 class Batch(NamedTuple):
     """A layout and the scratch arrays to score on it. The last axis of each is the lane."""
 
     layout: Layout
-    shown: Array  # [intersection × interval] 1 << stage
+    shown: Array  # [intersection × interval] the stage
+    square: Array  # [2 × LANES] for turning schedules into lanes
     ages: Array  # [group]
     volumes: Array  # [link] at the start of the interval
     entered: Array  # [link] by streams, so far
@@ -27,11 +35,10 @@ class Batch(NamedTuple):
 
 def new_batch(layout: Layout) -> Batch:
     dtype, horizon, links = layout.supplied.dtype, len(layout.ratio), len(layout.travel_cost)
-    shown = aligned_zeros((len(layout.first_group) * horizon, LANES), dtype)
-    shown[:] = 1
     return Batch(
         layout,
-        shown,
+        shown=aligned_zeros((len(layout.first_group) * horizon, LANES), np.int8),
+        square=aligned_zeros((2 * LANES, LANES), np.int8),
         ages=aligned_zeros((len(layout.groups), LANES), dtype),
         volumes=aligned_zeros((links, LANES), dtype),
         entered=aligned_zeros((links, LANES), dtype),
@@ -43,17 +50,33 @@ def new_batch(layout: Layout) -> Batch:
 @kernel
 def score(batch: Batch, schedules: Array, chosen: Array, costs: Array) -> None:
     """Sets costs[i] to the cost of schedules[i], for each i in `chosen`."""
-    genes = schedules.shape[1] * schedules.shape[2]
     for start in range(0, len(chosen), LANES):
         lanes = min(LANES, len(chosen) - start)
-        for block in range(0, genes, _GENES_IN_CACHE):
-            for lane in range(index(lanes)):
-                stages = schedules[chosen[start:][lane]].flat
-                for gene in range(index(block), index(min(genes, block + _GENES_IN_CACHE))):
-                    batch.shown[gene, lane] = 1 << (stages[gene] & 63)
+        _transpose(batch, schedules, chosen[start : start + lanes])
         _simulate(batch)
         for lane in range(lanes):
             costs[chosen[start + lane]] = batch.layout.idle_cost - batch.saved[0, lane]
+
+
+@inline
+def _transpose(batch: Batch, schedules: Array, chosen: Array) -> None:
+    """Puts each schedule in a lane, a square of LANES genes at a time. Five riffles turn one."""
+    genes, square, half = schedules.shape[1] * schedules.shape[2], batch.square, LANES // 2
+    whole = genes - genes % LANES
+    for block in range(0, whole, LANES):
+        for lane in range(len(chosen)):
+            store(square, lane, load_from(schedules, chosen[index(lane)] * genes + block))
+        for riffle in range(5):
+            source = LANES * (riffle % 2)
+            rows, first = (batch.shown, block) if riffle == 4 else (square, LANES - source)
+            for row in range(half):
+                one, other = load(square, source + row), load(square, source + row + half)
+                store(rows, first + 2 * row, weave_low(one, other))
+                store(rows, first + 2 * row + 1, weave_high(one, other))
+    for lane in range(len(chosen)):
+        stages = schedules[chosen[lane]].flat
+        for gene in range(index(whole), index(genes)):
+            batch.shown[gene, lane] = stages[gene]
 
 
 @routine
@@ -74,8 +97,9 @@ def _simulate(batch: Batch) -> None:
             store(volumes, link, load(entered, link) - load(left, link) + supplied[link])
         for number in range(len(layout.groups)):
             group = layout.groups[number]
-            shown = load(batch.shown, group.signal * horizon + interval)
-            age = next_age(layout, number, load(batch.ages, number), shown)
+            age = load(batch.ages, number)
+            stage = widen(load(batch.shown, group.signal * horizon + interval), age)
+            age = next_age(layout, number, age, 1 << stage)
             store(batch.ages, number, age)
             speed, limit = speed_and_limit(layout, number, age)
             for member in range(index(group.first), index(group.end)):

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import os
 from collections.abc import Callable
 from functools import cache
@@ -12,6 +13,8 @@ import numba
 import numpy as np
 import platformdirs
 
+from utlsp.kernels.subroutines import KernelCompiler, subroutine
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime, passing arrays costs no reference counting, which would otherwise
@@ -19,21 +22,22 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # An unsigned subscript spares the test for a negative one, which counts in the hottest loops.
 index: Any = np.uint64
+signed: Any = np.int64
 
 
 def inline(function: Function) -> Function:
     """A small helper, compiled into its callers."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return subroutine(function, _OPTIONS, inline=True)
 
 
 def routine(function: Function) -> Function:
     """A larger step, which only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return subroutine(function, _OPTIONS, inline=False)
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -42,6 +46,7 @@ def kernel(function: Function) -> Function:
         finally:
             numba.config.CACHE_DIR = usual
         _lock_saving(dispatcher._cache, folder)
+        _load_lightly(dispatcher._cache)
         _forgive_damage(dispatcher._cache._cache_file)
     return dispatcher
 
@@ -81,6 +86,26 @@ def _lock_saving(store: Any, folder: Path) -> None:
             pass  # A full disk costs the next process a compilation, and this one nothing.
 
     store.save_overload = save_alone
+
+
+def _load_lightly(store: Any) -> None:
+    """Numba would first import its whole compiler and SciPy, which a cached kernel never needs."""
+
+    def load(signature: Any, context: Any) -> Any:
+        compiled = store._load_overload(signature, context)
+        if compiled is None:
+            _announce_compiling()
+        return compiled
+
+    store.load_overload = load
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("utlsp").warning(
+        "compiling kernels for this machine, for some seconds; later runs load them from %s",
+        cache_root(),
+    )
 
 
 def _forgive_damage(files: Any) -> None:

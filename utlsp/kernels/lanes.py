@@ -13,9 +13,13 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 32
+_HIGH_PRODUCTS = (
+    ("+avx512bw", "llvm.x86.avx512.pmulhu.w.512", 32),
+    ("+avx2", "llvm.x86.avx2.pmulhu.w", 16),
+)
 
 
 class LanesType(types.Type):
@@ -63,6 +67,26 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_from(_: Any, array: Any, position: Any) -> Any:
+    """LANES items of any C-contiguous array, from a position in its flat order."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits, data = (
+            array.dtype.bitwidth,
+            context.make_array(array)(context, builder, arguments[0]).data,
+        )
+        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), _vector(bits).as_pointer())
+        return builder.load(pointer, align=bits // 8)
+
+    return LanesType(array.dtype.bitwidth)(array, types.intp), generate
+
+
+@intrinsic
+def widen(_: Any, value: Any, like: Any) -> Any:
+    return like(value, like), lambda _, builder, __, pair: builder.sext(pair[0], pair[1].type)
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Sets the lanes of `array[row]`."""
 
@@ -82,26 +106,6 @@ def broadcast(_: Any, value: Any) -> Any:
         return _as_vector(builder, arguments[0], value.bitwidth)
 
     return LanesType(value.bitwidth)(value), generate
-
-
-@intrinsic
-def first_lane(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.extract_element(arguments[0], ir.IntType(32)(0))
-
-    return types.Integer.from_bitwidth(value.bits)(value), generate
-
-
-@intrinsic
-def any_lane(_: Any, value: Any) -> Any:
-    """Whether some lane is not zero."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        nonzero = builder.icmp_signed("!=", arguments[0], arguments[0].type(None))
-        word = builder.bitcast(nonzero, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", word, word.type(0))
-
-    return types.boolean(value), generate
 
 
 @intrinsic
@@ -127,10 +131,28 @@ def add_product(_: Any, total: Any, value: Any, factor: Any) -> Any:
     return total(total, value, factor), generate
 
 
+@intrinsic
+def add_real_product(_: Any, total: Any, value: Any, factor: Any) -> Any:
+    """total + value·factor, where the lanes of `total` hold the bits of 32-bit floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        reals = ir.VectorType(ir.FloatType(), LANES)
+        factors = _as_vector(builder, builder.bitcast(arguments[2], ir.IntType(32)), 32)
+        product = builder.fmul(builder.sitofp(arguments[1], reals), builder.bitcast(factors, reals))
+        return builder.bitcast(
+            builder.fadd(builder.bitcast(arguments[0], reals), product), factors.type
+        )
+
+    return total(total, value, types.float32), generate
+
+
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         kind = left if isinstance(left, LanesType) else right
+        if not isinstance(kind, LanesType):
+            whole = types.int64
+            return whole(whole, whole), lambda context, builder, _, pair: build(builder, *pair)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return build(builder, *(_as_vector(builder, v, kind.bits) for v in arguments))
@@ -141,50 +163,85 @@ def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _define_operator(symbol: Any, build: Callable[[Any, Any, Any], Any]) -> None:
-    apply = _binary(build)
+    @type_callable(symbol)
+    def resolve(_: Any) -> Any:
+        return lambda left, right: next(
+            (k for k in (left, right) if isinstance(k, LanesType)), None
+        )
 
-    @overload(symbol, jit_options={"forceinline": True, "_nrt": False})
-    def resolve(left, right):  # type: ignore[no-untyped-def]  # Numba wants the lambda's signature.
-        if isinstance(left, LanesType) or isinstance(right, LanesType):
-            return lambda left, right: apply(left, right)
-        return None
+    @lower_builtin(symbol, LanesType, LanesType)
+    @lower_builtin(symbol, LanesType, types.Integer)
+    @lower_builtin(symbol, types.Integer, LanesType)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return build(
+            builder, *(_as_vector(builder, v, signature.return_type.bits) for v in arguments)
+        )
 
 
 @intrinsic
 def scale(_: Any, value: Any, fraction: Any) -> Any:
     """floor(value · fraction / 2^(bits − 1)), for value ≥ 0 and an unsigned fraction."""
 
+    def generate_one(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(max(64, 2 * fraction.bitwidth))
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(fraction.bitwidth - 1)), ir.IntType(64))
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # Doubling first makes this the high half of a product, which is a single instruction.
         bits = value.bits
         left = builder.add(arguments[0], arguments[0])
         right = _as_vector(builder, arguments[1], bits)
-        if bits == 16 and "+avx2" in context.codegen().magic_tuple()[2]:
-            return _high_product_avx2(builder, left, right)
+        for feature, name, count in _HIGH_PRODUCTS if bits == 16 else ():
+            if feature in context.codegen().magic_tuple()[2]:
+                return _high_product(builder, name, count, left, right)
         double = _vector(2 * bits)
         product = builder.mul(builder.zext(left, double), builder.zext(right, double))
         return builder.trunc(builder.lshr(product, double([bits] * LANES)), left.type)
 
-    return value(value, fraction), generate
+    if isinstance(value, LanesType):
+        return value(value, fraction), generate
+    return types.int64(types.int64, fraction), generate_one
 
 
-def _high_product_avx2(builder: Any, left: Any, right: Any) -> Any:
+def _high_product(builder: Any, name: str, count: int, left: Any, right: Any) -> Any:
     """LLVM loses sight of this instruction once it has hoisted a widening out of a loop."""
-    half = ir.VectorType(ir.IntType(16), LANES // 2)
+    part = ir.VectorType(ir.IntType(16), count)
     multiply = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(half, [half, half]), "llvm.x86.avx2.pmulhu.w"
+        builder.module, ir.FunctionType(part, [part] * 2), name
     )
     products = []
-    for start in (0, half.count):
-        picked = ir.VectorType(ir.IntType(32), half.count)(list(range(start, start + half.count)))
+    for start in range(0, LANES, count):
+        picked = ir.VectorType(ir.IntType(32), count)(list(range(start, start + count)))
         operands = [builder.shuffle_vector(vector, vector, picked) for vector in (left, right)]
         products.append(builder.call(multiply, operands))
-    return builder.shuffle_vector(*products, _vector(32)(list(range(LANES))))
+    return builder.shuffle_vector(products[0], products[-1], _vector(32)(list(range(LANES))))
 
 
+@intrinsic
+def as_real(_: Any, fraction: Any) -> Any:
+    """One of the fractions that `scale` takes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        unit = ir.FloatType()(0.5 ** (fraction.bitwidth - 1))
+        return builder.fmul(builder.uitofp(arguments[0], ir.FloatType()), unit)
+
+    return types.float32(fraction), generate
+
+
+def _weave(first: int) -> Any:
+    """Half of each of two vectors, in turns."""
+    order = [first + lane // 2 + LANES * (lane % 2) for lane in range(LANES)]
+    return _binary(lambda ir, a, b: ir.shuffle_vector(a, b, _vector(32)(order)))
+
+
+weave_low, weave_high = _weave(0), _weave(LANES // 2)
 minimum = _binary(lambda ir, a, b: ir.select(ir.icmp_signed("<", a, b), a, b))
 maximum = _binary(lambda ir, a, b: ir.select(ir.icmp_signed(">", a, b), a, b))
 _define_operator(operator.add, lambda ir, a, b: ir.add(a, b))
 _define_operator(operator.sub, lambda ir, a, b: ir.sub(a, b))
 _define_operator(operator.and_, lambda ir, a, b: ir.and_(a, b))
 _define_operator(operator.gt, lambda ir, a, b: ir.sext(ir.icmp_signed(">", a, b), a.type))
+_define_operator(operator.or_, lambda ir, a, b: ir.or_(a, b))
+_define_operator(operator.lshift, lambda ir, a, b: ir.shl(a, b))
+equal = _binary(lambda ir, a, b: ir.sext(ir.icmp_signed("==", a, b), a.type))

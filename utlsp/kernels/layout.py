@@ -6,6 +6,7 @@ leave enter a *sink*, the last link, whose volume reads as 0; and streams that a
 belong to a last, one-stage intersection. An absent capacity is the largest integer, at speed 1.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Layout(NamedTuple):
     speeds: Array  # [group, age] as fractions for `lanes.scale`
     max_flow: Array  # [group, age]
     first_group: Array  # [intersection + 2] offsets into `groups`
+    first_stream: Array  # [intersection + 2] offsets into `streams`
 
 
 def lay_out(network: Network) -> Layout:
@@ -40,23 +42,30 @@ def lay_out(network: Network) -> Layout:
     capacity = network.target_capacity
     speeds = np.where((capacity == UNLIMITED)[:, None], ONE, network.speeds)
 
-    traits = np.column_stack([signal, stage_bits, speeds, network.max_flow])
-    order = np.lexsort(traits.T[::-1])
-    first = np.flatnonzero(np.diff(traits[order], axis=0, prepend=-1).any(axis=1))
+    # Sorting takes a pass for each trait, and most are the same for all streams.
+    traits = [
+        signal,
+        *(t for t in (stage_bits, *speeds.T, *network.max_flow.T) if (t != t[:1]).any()),
+    ]
+    order = np.lexsort(traits[::-1])
+    first = np.flatnonzero(np.any([np.diff(t.take(order), prepend=-1) for t in traits], axis=0))
     leader = order[first]
-    supplied = np.cumsum(np.vstack([network.vehicles, network.arrivals]), axis=0)
+    supplied = np.zeros((network.horizon + 1, links + 1), volume_type)
+    supplied[0, :-1] = network.vehicles
+    for interval, arrivals in enumerate(network.arrivals):
+        supplied[interval + 1, :-1] = supplied[interval, :-1] + arrivals
 
     return Layout(
         idle_cost=network.idle_cost,
         interval_cost=network.interval_cost,
         travel_cost=np.append(network.travel_cost, 0).astype(cost_type),
-        supplied=np.pad(supplied, ((0, 0), (0, 1))).astype(volume_type),
+        supplied=supplied,
         streams=records(
             source=network.source.astype(np.uint32),
             target=np.where(network.target == NONE, links, network.target).astype(np.uint32),
             capacity=np.where(capacity == UNLIMITED, largest, capacity).astype(volume_type),
-        )[order],
-        ratio=_fractions(network.ratio[:, order], volume_type),
+        ).take(order),
+        ratio=_fractions(network.ratio, volume_type).take(order, axis=1),
         groups=records(
             signal=signal[leader].astype(np.uint32),
             first=first.astype(np.uint32),
@@ -67,6 +76,7 @@ def lay_out(network: Network) -> Layout:
         speeds=_fractions(speeds[leader], volume_type),
         max_flow=np.minimum(network.max_flow[leader], largest).astype(volume_type),
         first_group=np.searchsorted(signal[leader], np.arange(intersections + 2)),
+        first_stream=np.searchsorted(signal[order], np.arange(intersections + 2)),
     )
 
 
@@ -89,10 +99,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
 def _fractions(values: Array, dtype: Any) -> Array:
     """Ten-thousandths as multiples of 2^-(bits − 1), rounded up; read as unsigned."""
+    return _fraction_table(dtype).take(values)
+
+
+@cache
+def _fraction_table(dtype: Any) -> Array:
     whole = 1 << (np.iinfo(dtype).bits - 1)
-    distinct, position = np.unique(values, return_inverse=True)
-    table = np.array([-(-int(value) * whole // ONE) for value in distinct], dtype=np.uint64)
-    return np.ascontiguousarray(table.astype(dtype)[position].reshape(values.shape))
+    return np.array([-(-value * whole // ONE) for value in range(ONE + 1)], np.uint64).astype(dtype)
 
 
 def _lane_types(network: Network) -> tuple[Any, Any]:
@@ -105,7 +118,9 @@ def _lane_types(network: Network) -> tuple[Any, Any]:
     traffic = int(network.vehicles.sum() + network.arrivals.sum())
     capacities = network.capacity[network.capacity != UNLIMITED]
     largest = max(min(traffic, _volume_ceiling(network)), int(capacities.max(initial=0)))
-    common = np.gcd.reduce([ONE, np.gcd.reduce(network.ratio, None), *np.unique(network.speeds)])
+    used = np.zeros(ONE + 1, bool)
+    used[ONE] = used[network.ratio] = used[network.speeds] = True
+    common = np.gcd.reduce(np.flatnonzero(used))
     # At least 4, to leave an absent capacity more room than any stream could use.
     denominator = max(4, ONE // int(common))
     dearest = network.interval_cost + int(network.travel_cost.max())
@@ -123,13 +138,13 @@ def _lane_types(network: Network) -> tuple[Any, Any]:
 
 def _volume_ceiling(network: Network) -> int:
     """No link holds more than this under any schedule."""
-    limit = network.max_flow.max(axis=1)
+    limit = np.maximum.reduce(list(network.max_flow.T), dtype=float)
     # Streams add at most Σ speed × the room left, so they fill a link no further than this.
     inflow_share = link_totals(network, network.target, network.speeds[:, -1]) / ONE
     filled = np.ceil(network.capacity * np.maximum(1, inflow_share)) + 1
     ceiling = network.vehicles.astype(float)
     for ratio, arrivals in zip(network.ratio, network.arrivals, strict=True):
-        inflow = np.minimum(np.ceil(ratio * ceiling[network.source] / ONE), limit)
+        inflow = np.minimum(np.ceil(ratio * ceiling.take(network.source) / ONE), limit)
         reached = ceiling + link_totals(network, network.target, inflow)
         ceiling = np.maximum(ceiling, np.minimum(reached, filled)) + arrivals
     return int(ceiling.max())

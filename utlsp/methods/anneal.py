@@ -1,7 +1,6 @@
 """`anneal`: one trajectory, cooled once over the whole budget. It is the colony's control."""
 
-from utlsp.methods.driving import colony_method
-from utlsp.methods.walker import HOT, PLAIN, Walker, temperature
+from utlsp.methods.walker import HOT, Walker, temperature, walker_method
 from utlsp.search.method import Parameters
 
 
@@ -11,7 +10,7 @@ class AnnealParameters(Parameters):
 
 class Anneal(Walker):
     def _search(self, moves: int, progress: float) -> None:
-        self._wander(self.sites, moves, temperature(HOT, progress), PLAIN)
+        self._wander(self.sites, moves, temperature(HOT, progress))
 
 
-METHOD = colony_method(Anneal, AnnealParameters)
+METHOD = walker_method(Anneal, AnnealParameters)

@@ -9,30 +9,27 @@ A flight's result replaces its source if it is no worse.
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from utlsp.kernels.lanes import LANES
-from utlsp.kernels.walk import Habit
-from utlsp.methods.driving import colony_method
-from utlsp.methods.walker import HOT, PLAIN, Walker, temperature
+from utlsp.methods.walker import HOT, Walker, temperature, walker_method
 from utlsp.model.neighbours import Neighbours
 from utlsp.model.network import Array, Network
 from utlsp.search.method import Parameters
 from utlsp.search.result import State
 
-FOCUSED = Habit(window=3, doubling=0.5)
 _SOURCES = 6
 # Scouts keep to this first share of the budget.
 _SCOUTING = 0.9
 # A scout's sweeps grow with the square of the genes, as the patterns that must settle get larger.
 # Past that, a second scout is worth more than a slower first.
 _FEWEST_SCOUT_SWEEPS = 60
-_SQUARED_GENES_PER_SWEEP = 75
+_SQUARED_GENES_PER_SWEEP = 250
 _ONLOOKERS = 0.4
-_PLAIN_FLIGHTS = 0.5
 # A warm flight rearranges details and keeps the pattern; a hot one melts it.
 _WARM, _WARM_SWEEPS, _WARM_REGION = 0.55 * HOT, 25, 30
 _HOT_REGION = (4, 24)
@@ -54,7 +51,6 @@ class Flight:
     began: float = 0.0  # The budget's progress then, and by when it must be over.
     due: float = math.inf
     done: int = 0
-    plain: bool = False
 
 
 def _flight(source: int, sites: Array, hot: float, sweeps: int) -> Flight:
@@ -64,7 +60,7 @@ def _flight(source: int, sites: Array, hot: float, sweeps: int) -> Flight:
 class IabcPlus(Walker):
     def __init__(self, network: Network, parameters: Any, seed: int, start: Array | None) -> None:
         super().__init__(network, parameters, seed, start)
-        self.neighbours = Neighbours(network)
+        self._network = network
         self.rng = np.random.default_rng(seed)
         self.sources: list[Array] = []
         self.costs: list[int] = []
@@ -75,14 +71,17 @@ class IabcPlus(Walker):
         sweeps = max(_FEWEST_SCOUT_SWEEPS, genes**2 // _SQUARED_GENES_PER_SWEEP)
         self.scout_moves = LANES * len(self.choices) * sweeps
 
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """A large network may never get to need them."""
+        return Neighbours(self._network)
+
     def _search(self, moves: int, progress: float) -> None:
         if self.confined:  # Islands that share a schedule are one scout between them.
-            self._wander(self.sites, moves, temperature(HOT, progress), FOCUSED)
+            self._wander(self.sites, moves, temperature(HOT, progress))
             return
         if self.flight is None:
             self.flight = self._take_off(progress)
-            # Focused moves are cheaper, and plain ones reach other optima.
-            self.flight.plain = bool(self.sources) and bool(self.rng.random() < _PLAIN_FLIGHTS)
         flight = self.flight
         hurry = (progress - flight.began) / max(flight.due - flight.began, 1e-9)
         moves = min(
@@ -92,9 +91,7 @@ class IabcPlus(Walker):
         )
         share = max((flight.done + moves / 2) / flight.moves, hurry)
         sites = self.sites if flight.source is None else np.array(flight.sites)
-        self._wander(
-            sites, moves, temperature(flight.hot, share), PLAIN if flight.plain else FOCUSED
-        )
+        self._wander(sites, moves, temperature(flight.hot, share))
         flight.done += moves
         if flight.done >= flight.moves or hurry >= 1:
             self._land(flight, progress)
@@ -126,8 +123,9 @@ class IabcPlus(Walker):
         source = self._good_source(progress)
         donor = (source + 1 + self._draw(len(self.sources) - 1)) % len(self.sources)
         region = self._region(1 + self._draw(2 * len(self.choices) // 3))
-        self._become(self.sources[source])
-        self._take(self.sources[donor], region)
+        grafted = self.sources[source].copy()
+        grafted[region] = self.sources[donor][region]  # Whole sequences keep their minimum greens.
+        self._become(grafted)
         return _flight(source, self.neighbours.with_border(region), _WARM, _WARM_SWEEPS)
 
     def _land(self, flight: Flight, progress: float) -> None:
@@ -144,6 +142,7 @@ class IabcPlus(Walker):
 
     def receive(self, stages: Array, cost: int) -> bool:
         """A migrant becomes a source if it beats the worst, but not before a scout has landed."""
+        self._begin()
         if cost < self.best_cost:
             self.best, self.best_cost = np.array(stages, np.int8), cost
         welcome = cost not in self.costs and cost < max(self.costs, default=cost)
@@ -189,8 +188,11 @@ class IabcPlus(Walker):
         plans = json.loads(str(state["plans"]))
         self.sources, self.costs = list(np.array(state["sources"], np.int8)), plans["costs"]
         self.rng.bit_generator.state = plans["rng"]
-        self.flight = plans["flight"] and Flight(**plans["flight"])
+        saved = plans["flight"]
+        self.flight = saved and Flight(
+            **{field.name: saved[field.name] for field in fields(Flight)}
+        )
         self.next_scout, self.scout_share = plans["next_scout"], plans["scout_share"]
 
 
-METHOD = colony_method(IabcPlus, IabcPlusParameters)
+METHOD = walker_method(IabcPlus, IabcPlusParameters)

@@ -21,8 +21,9 @@ def max_pressure(network: Network) -> Array:
     stages = np.zeros(network.shape, np.int8)
     volumes, ages = network.vehicles, network.initial_age
     shown, owed = network.last_stage, network.committed
+    served = _served(network)
     for interval in range(network.horizon):
-        pressures = _stage_pressures(network, interval, volumes, ages)
+        pressures = _stage_pressures(network, served, interval, volumes, ages)
         current = np.take_along_axis(pressures, shown[:, None], axis=1)[:, 0]
         stays = (shown != NONE) & ((owed > 0) | (current >= pressures.max(axis=1)))
         owed = np.where(stays, owed, network.min_green) - 1
@@ -33,23 +34,30 @@ def max_pressure(network: Network) -> Array:
     return stages
 
 
-def _stage_pressures(network: Network, interval: int, volumes: Array, ages: Array) -> Array:
+def _served(network: Network) -> tuple[Array, Array]:
+    """A stream and a cell of the table [intersection, stage], for each stage that serves one."""
+    width = int(network.stage_count.max())
+    by_stage = [np.flatnonzero(network.stage_bits >> stage & 1) for stage in range(width)]
+    cells = [network.signal[own] * width + stage for stage, own in enumerate(by_stage)]
+    return np.concatenate(by_stage), np.concatenate(cells)
+
+
+def _stage_pressures(
+    network: Network, served: tuple[Array, Array], interval: int, volumes: Array, ages: Array
+) -> Array:
     """[intersection, stage] Σ service rate × (queue − the queues downstream, by turning ratio)."""
     ratio = network.ratio[interval] / ONE
-    queue = ratio * volumes[network.source]
+    queue = ratio * volumes.take(network.source)
     controlled = network.signal != NONE
     ahead = link_totals(network, network.source, ratio * queue * controlled)
-    weight = queue - np.append(ahead, 0)[network.target]
+    weight = queue - np.append(ahead, 0).take(network.target)
     # The model has no fixed saturation flow. What a stream would discharge now stands for it,
     # which makes a far stronger baseline than a constant rate.
     service = stream_flows(network, interval, volumes, np.minimum(ages + 1, network.full_age))
-    pressure, bits = (service * np.maximum(weight, 0))[controlled], network.stage_bits[controlled]
-    table = np.column_stack(
-        [
-            np.bincount(network.signal[controlled], pressure * (bits >> s & 1), network.shape[0])
-            for s in range(network.stage_count.max())
-        ]
-    )
+    streams, cells = served
+    size = network.shape[0], int(network.stage_count.max())
+    pressure = (service * np.maximum(weight, 0)).take(streams)
+    table = np.bincount(cells, pressure, size[0] * size[1]).reshape(size)
     return np.where(np.arange(table.shape[1]) < network.stage_count[:, None], table, -np.inf)
 
 

@@ -1,29 +1,33 @@
-"""What `anneal` and `iabc-plus` share: one schedule, walked on the light cone, and its scale."""
+"""What `anneal` and `iabc-plus` share: one schedule, its walk, and its scale."""
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from utlsp.kernels.cone import adopt, new_cone, new_trace
 from utlsp.kernels.lanes import LANES
 from utlsp.kernels.layout import lay_out
-from utlsp.kernels.walk import Habit, new_walk, wander
+from utlsp.kernels.walk.trace import new_trace, retrace
+from utlsp.kernels.walk.visits import new_walk, wander
+from utlsp.methods.driving import colony_method
 from utlsp.methods.max_pressure import max_pressure
 from utlsp.model.network import Array, Network
-from utlsp.model.simulator import simulate
 from utlsp.search.colony import RegionalColony
+from utlsp.search.method import Method, Parameters
 from utlsp.search.result import State
+from utlsp.search.run import Run
 
 # Temperatures, in units of the scale: the geometric mean of what moves lose at a local optimum.
-HOT, COLD = 0.17, 0.045
-PLAIN = Habit(window=0, doubling=0.0)
+HOT, COLD = 0.17, 0.06
 # The last part of a cooling drops quickly from COLD, to settle in the nearest optimum.
 _QUENCH = 0.06
 _DESCENT_SWEEPS = 4
 _FEWEST_DESCENT_VISITS = 256
-_STEP_MOVE_INTERVALS = 100_000
+_STEP_MOVE_INTERVALS = 400_000
+_NOTABLE_SECONDS = 0.02
+_UNSCORED = 2**62
 _SCALARS = ("best_cost", "evaluations", "scale", "confined")
 
 
@@ -38,18 +42,17 @@ class Walker(RegionalColony):
     """It begins with a greedy descent, whose second half measures the instance's scale."""
 
     def __init__(self, network: Network, parameters: Any, seed: int, start: Array | None) -> None:
-        self.cone = new_cone(lay_out(network))
-        self.walk = new_walk(network, seed)
+        self.layout = lay_out(network)
+        self.walk = new_walk(network, self.layout, seed)
         self.best = max_pressure(network) if start is None else np.array(start, np.int8)
-        self.trace = new_trace(self.cone)
-        self.best_cost, self.evaluations = simulate(network, self.best).cost, 0
+        self.trace = new_trace(self.layout)
+        self.best_cost, self.evaluations = _UNSCORED, 0
         self.choices = np.flatnonzero(network.stage_count > 1)
         self.sites = self.choices  # Where it may walk.
         self.confined = False
         self.scale = 0.0  # In ticks, once measured.
         self.longest_step = LANES * (1 + _STEP_MOVE_INTERVALS // (LANES * network.horizon))
         self._descent = LANES * max(_FEWEST_DESCENT_VISITS, _DESCENT_SWEEPS * len(self.choices))
-        self._traced = False  # Tracing needs a kernel, so it waits for the first step.
 
     @abstractmethod
     def _search(self, moves: int, progress: float) -> None:
@@ -60,25 +63,25 @@ class Walker(RegionalColony):
         return int(self.trace.cost[0])
 
     def compile(self) -> None:
-        adopt(self.cone, self.trace, self.best, self.choices[:0])
-        wander(self.cone, self.trace, self.walk, PLAIN, self.choices, 0, 0, 0.0)
+        retrace(self.layout, self.trace, 0)
+        wander(self.layout, self.trace, self.walk, self.choices, 0, 0, 0.0)
 
     def advance(self, step: int, limit: int, progress: float) -> None:
-        if not self._traced:
-            self._become(self.best)
+        self._begin()
         moves = min(limit, -(-step // LANES) * LANES)
         if self.scale:
             self._search(moves, progress)
             return
         if self.evaluations < self._descent // 2:
             self.walk.losses[:] = 0
-        self._wander(self.sites, moves, 0.0, PLAIN)
+        self._wander(self.sites, moves, 0.0)
         if self.evaluations >= self._descent:
             total, count = self.walk.losses
             self.scale = math.exp(total / count) if count else 1.0
 
     def receive(self, stages: Array, cost: int) -> bool:
         """The walk jumps to a migrant that beats its own best."""
+        self._begin()
         if cost >= self.best_cost:
             return False
         self._become(stages)
@@ -89,15 +92,18 @@ class Walker(RegionalColony):
         return self.trace.stages
 
     def confine(self, stages: Array, sites: Array) -> None:
+        self._begin()
         self._become(stages)
         self._remember()
         own = np.intersect1d(sites, self.choices)
         self.sites, self.confined = own if len(own) else self.choices, True
 
     def state(self) -> State:
+        self._begin()
         return {
             "best": self.best.copy(),
-            "working": (self.trace.stages if self._traced else self.best).copy(),
+            "working": self.trace.stages.copy(),
+            "prices": self.trace.prices.copy(),
             "sites": self.sites.copy(),
             "rng": self.walk.rng.copy(),
             "losses": self.walk.losses.copy(),
@@ -110,10 +116,11 @@ class Walker(RegionalColony):
         for name in _SCALARS:
             setattr(self, name, state[name].item())
         self._become(state["working"])
+        self.trace.prices[:] = state.get("prices", self.trace.prices)  # Older states have none.
 
-    def _wander(self, sites: Array, moves: int, heat: float, habit: Habit) -> None:
+    def _wander(self, sites: Array, moves: int, heat: float) -> None:
         turn = self.evaluations // LANES
-        wander(self.cone, self.trace, self.walk, habit, sites, turn, moves, heat * self.scale)
+        wander(self.layout, self.trace, self.walk, sites, turn, moves, heat * self.scale)
         self.evaluations += moves
         self._remember()
 
@@ -121,14 +128,35 @@ class Walker(RegionalColony):
         if self.cost < self.best_cost:
             self.best, self.best_cost = self.trace.stages.copy(), self.cost
 
-    def _differing(self, stages: Array) -> Array:
-        return np.flatnonzero((stages != self.trace.stages).any(axis=1))
-
-    def _take(self, stages: Array, sites: Array) -> None:
-        """Copies some intersections' sequences. Whole sequences keep their minimum greens."""
-        adopt(self.cone, self.trace, stages, sites)
-
     def _become(self, stages: Array) -> None:
-        changed = self._differing(stages) if self._traced else np.arange(len(stages) + 1)
-        self._take(np.array(stages, np.int8), changed)
-        self._traced = True
+        self.trace.stages[:] = stages
+        retrace(self.layout, self.trace, len(self.layout.ratio))
+
+    def _begin(self) -> None:
+        """Tracing needs a kernel, so it waits for the first use."""
+        if self.best_cost == _UNSCORED:
+            self._become(self.best)
+            self.best_cost = self.cost
+
+
+def walker_method(walker: type[Walker], parameters: type[Parameters]) -> Method:
+    method = colony_method(walker, parameters)
+
+    def search(run: Run, values: Parameters) -> None:
+        if run.start is not None or run.state:
+            method.search(run, values)
+            return
+        began, start = run.seconds, max_pressure(run.network)
+        # On a large network, the rest of the setting up takes about as long again.
+        setting_up = run.seconds - began
+        if run.seconds_left is not None and _NOTABLE_SECONDS < setting_up > run.seconds_left / 1.5:
+            run.offer(start)
+            run.note("no time to search a network of this size: this is max-pressure's schedule")
+            return
+        run.start = start
+        try:
+            method.search(run, values)
+        finally:
+            run.start = None
+
+    return replace(method, search=search, version=2)

@@ -30,7 +30,7 @@ def _at_most_one(value: float) -> float:
     return value
 
 
-def _non_decreasing(speeds: Sequence[float]) -> Sequence[float]:
+def non_decreasing(speeds: Sequence[float]) -> Sequence[float]:
     if any(fixed(earlier) > fixed(later) for earlier, later in pairwise(speeds)):
         raise ValueError(f"must not decrease, got {list(speeds)!r:.80}")
     return speeds
@@ -66,7 +66,7 @@ Share = Annotated[
 Speeds = Annotated[
     tuple[Share, ...],
     Field(min_length=1, max_length=limits.HORIZON),
-    AfterValidator(_non_decreasing),
+    AfterValidator(non_decreasing),
 ]
 MaxFlow = Annotated[tuple[Vehicles, ...], Field(min_length=1, max_length=limits.HORIZON)]
 Arrivals = Annotated[

@@ -4,14 +4,14 @@ import hashlib
 import json
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from utlsp.model import fields, limits
+from utlsp.model import limits
 from utlsp.model.flatten import flatten
 from utlsp.model.network import Network
-from utlsp.model.parts import Intersection, Link, Part, Stream
+from utlsp.model.parts import Header, Intersection, Link, Stream
 
 _LIST_LIMITS = {
     "links": limits.LINKS,
@@ -20,17 +20,9 @@ _LIST_LIMITS = {
 }
 
 
-class Instance(Part):
+class Instance(Header):
     """A road network, its traffic, and the window to schedule."""
 
-    format: Literal["utlsp-instance/1"] = "utlsp-instance/1"
-    name: fields.Id = "unnamed"
-    interval: fields.Duration = Field(description="Seconds per interval.")
-    horizon: fields.Intervals = Field(description="The number of intervals.")
-    speeds: fields.Speeds = Field(description="Speed categories by green age; the last repeats.")
-    resolution: fields.Resolution = Field(
-        default=1, description="Traffic is counted in units of 1/resolution vehicle."
-    )
     links: tuple[Link, ...] = Field(min_length=1, fail_fast=True)
     streams: tuple[Stream, ...] = Field(fail_fast=True)
     intersections: tuple[Intersection, ...] = Field(fail_fast=True)
@@ -52,15 +44,12 @@ class Instance(Part):
     @cached_property
     def network(self) -> Network:
         """The instance as flat read-only arrays."""
-        return flatten(
-            self.links,
-            self.streams,
-            self.intersections,
-            interval=self.interval,
-            horizon=self.horizon,
-            speeds=self.speeds,
-            resolution=self.resolution,
-        )
+        return flatten(self, self.links, self.streams, self.intersections)
+
+    @cached_property
+    def stage_ids(self) -> dict[str, list[str]]:
+        """By the id of their intersection."""
+        return {signal.id: [stage.id for stage in signal.stages] for signal in self.intersections}
 
     @cached_property
     def hash(self) -> str:

@@ -22,20 +22,25 @@ class Neighbours:
         here = np.where(signalled, network.signal, owner[network.source])
         there = owner[network.target]
         linked = (here != NONE) & (there != NONE) & (here != there)
-        pairs = np.unique([(here * count + there)[linked], (there * count + here)[linked]])
-        self._of: list[list[int]] = [[] for _ in range(count)]
-        for pair in pairs.tolist():
-            self._of[pair // count].append(pair % count)
+        pairs = np.sort([(here * count + there)[linked], (there * count + here)[linked]], None)
+        pairs = pairs[np.diff(pairs, prepend=-1) > 0]
+        self._first, self._others = (
+            np.searchsorted(pairs, np.arange(count + 1) * count),
+            pairs % count,
+        )
+
+    def of(self, site: int) -> list[int]:
+        return list(self._others[self._first[site] : self._first[site + 1]].tolist())
 
     def region(self, centre: int, size: int, draw: Callable[[int], int]) -> Array:
         """Up to `size` intersections, grown at random but compactly. `draw(n)` is below n."""
-        region, frontier = {centre: None}, list(self._of[centre])
+        region, frontier = {centre: None}, self.of(centre)
         while frontier and len(region) < size:
             site = frontier.pop(draw(min(len(frontier), 4)))
             if site not in region:
                 region[site] = None
-                frontier += self._of[site]
+                frontier += self.of(site)
         return np.array(list(region))
 
     def with_border(self, sites: Array) -> Array:
-        return np.unique([*sites, *(other for site in sites for other in self._of[site])])
+        return np.unique([*sites, *(other for site in sites for other in self.of(site))])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Network:
         """Of a schedule as an array: (intersections, intervals)."""
         return len(self.stage_count), self.horizon
 
-    @property
+    @cached_property
     def target_capacity(self) -> Array:
         """Per stream, the capacity of the link that it enters; UNLIMITED if it leaves."""
         return np.where(self.target == NONE, UNLIMITED, self.capacity[self.target])
@@ -71,6 +72,14 @@ class Network:
         """The cost if nothing ever moved."""
         present = int(self.vehicles.sum()) + np.cumsum(self.arrivals.sum(axis=1))[:-1]
         return self.interval_cost * (int(self.vehicles.sum()) + int(present.sum()))
+
+    def at_age(self, table: Array, ages: Array) -> Array:
+        """Per stream, its entry in `speeds` or `max_flow`."""
+        return table.take(self._rows + ages)
+
+    @cached_property
+    def _rows(self) -> Array:
+        return np.arange(0, self.speeds.size, self.full_age + 1)
 
     def savings(self) -> Array:
         """[interval, stream] the cost that moving one unit saves.

@@ -1,12 +1,27 @@
 """The parts of a road network."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field
 
 from utlsp.model import fields, limits
 
 
 class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+
+class Header(Part):
+    """All of an instance but its parts."""
+
+    format: Literal["utlsp-instance/1"] = "utlsp-instance/1"
+    name: fields.Id = "unnamed"
+    interval: fields.Duration = Field(description="Seconds per interval.")
+    horizon: fields.Intervals = Field(description="The number of intervals.")
+    speeds: fields.Speeds = Field(description="Speed categories by green age; the last repeats.")
+    resolution: fields.Resolution = Field(
+        default=1, description="Traffic is counted in units of 1/resolution vehicle."
+    )
 
 
 class Link(Part):

@@ -15,30 +15,29 @@ Schedule = dict[str, list[str]]
 
 def to_schedule(instance: Instance, stages: Array) -> Schedule:
     return {
-        intersection.id: [intersection.stages[stage].id for stage in row]
-        for intersection, row in zip(instance.intersections, stages.tolist(), strict=True)
+        signal: [names[stage] for stage in row]
+        for (signal, names), row in zip(instance.stage_ids.items(), stages.tolist(), strict=True)
     }
 
 
 def to_stages(instance: Instance, schedule: Mapping[Any, Sequence[Any]]) -> Array:
     """Raises InputError unless the schedule is complete and keeps every minimum green."""
     rows = {as_id(name): row for name, row in schedule.items()}
-    known = {intersection.id for intersection in instance.intersections}
+    known = instance.stage_ids.keys()
     for name in rows:
         if name not in known:
             hint = suggestion(str(name), known - rows.keys())
             raise InputError(f"schedule: unknown intersection {name!r}{hint}")
     stages = np.zeros(instance.network.shape, dtype=np.int8)
-    for number, intersection in enumerate(instance.intersections):
-        place = f"schedule[{intersection.id!r}]"
-        row = rows.get(intersection.id)
+    for number, (signal, names) in enumerate(instance.stage_ids.items()):
+        place = f"schedule[{signal!r}]"
+        row = rows.get(signal)
         if row is None:
-            raise InputError(f"schedule: intersection {intersection.id!r} is missing")
+            raise InputError(f"schedule: intersection {signal!r} is missing")
         if not isinstance(row, list | tuple):
             raise InputError(f"{place}: expected a list of stage ids")
         if len(row) != instance.horizon:
             raise InputError(f"{place}: {len(row)} stages, but the horizon is {instance.horizon}")
-        names = [stage.id for stage in intersection.stages]
         for interval, name in enumerate(map(as_id, row)):
             if name not in names:
                 raise InputError(

@@ -26,19 +26,18 @@ class Trajectory:
 
 def green_ages(network: Network, ages: Array, shown: Array) -> Array:
     """(4): each stream's age once every intersection has shown one more stage."""
-    stage = np.append(shown, 0).astype(np.int64)[network.signal]
-    green = (network.signal == NONE) | (network.stage_bits >> stage & 1 == 1)
-    return np.where(green, np.minimum(ages + 1, network.full_age), 0)
+    shown_bit = (1 << np.append(shown, 0).astype(np.int64)).take(network.signal)
+    green = (network.signal == NONE) | (network.stage_bits & shown_bit != 0)
+    return np.minimum(ages + 1, network.full_age) * green
 
 
 def stream_flows(network: Network, interval: int, volumes: Array, ages: Array) -> Array:
     """(3) and (5). At age 0 the flow limit is 0, which is (1a)."""
-    streams = np.arange(len(ages))
-    capacity = network.target_capacity
-    demand = network.ratio[interval] * volumes[network.source] // ONE
-    room = np.maximum(0, capacity - volumes[network.target])
-    supply = np.where(capacity == UNLIMITED, UNLIMITED, network.speeds[streams, ages] * room // ONE)
-    return np.minimum(np.minimum(demand, supply), network.max_flow[streams, ages])
+    demand = network.ratio[interval] * volumes.take(network.source)
+    room = np.maximum(0, network.capacity - volumes)
+    supply = network.at_age(network.speeds, ages) * room.take(network.target)
+    np.minimum(demand, supply, out=demand, where=network.target_capacity != UNLIMITED)
+    return np.minimum(demand // ONE, network.at_age(network.max_flow, ages))
 
 
 def link_totals(network: Network, links: Array, values: Array) -> Array:
@@ -56,18 +55,14 @@ def next_volumes(network: Network, interval: int, volumes: Array, flows: Array) 
 
 
 def simulate(network: Network, stages: Array) -> Trajectory:
-    volumes, ages, flows, costs = [network.vehicles], [network.initial_age], [], []
-    for interval in range(network.horizon):
-        ages.append(green_ages(network, ages[-1], stages[:, interval]))
-        flows.append(stream_flows(network, interval, volumes[-1], ages[-1]))
-        leaving = link_totals(network, network.source, flows[-1])
-        costs.append(volumes[-1] * network.interval_cost - network.travel_cost * leaving)  # (6)
-        volumes.append(next_volumes(network, interval, volumes[-1], flows[-1]))
-    return Trajectory(
-        stages=stages,
-        volumes=np.array(volumes),
-        flows=np.array(flows),
-        ages=np.array(ages[1:]),
-        costs=np.array(costs),
-        delay=network.delay(int(np.sum(costs))),
-    )
+    volumes = np.empty((network.horizon + 1, len(network.vehicles)), np.int64)
+    flows, ages = np.empty((2, *network.ratio.shape), np.int64)
+    costs = np.empty_like(volumes[1:])
+    volumes[0] = network.vehicles
+    for k in range(network.horizon):
+        ages[k] = green_ages(network, ages[k - 1] if k else network.initial_age, stages[:, k])
+        flows[k] = stream_flows(network, k, volumes[k], ages[k])
+        leaving = link_totals(network, network.source, flows[k])
+        costs[k] = volumes[k] * network.interval_cost - network.travel_cost * leaving  # (6)
+        volumes[k + 1] = next_volumes(network, k, volumes[k], flows[k])
+    return Trajectory(stages, volumes, flows, ages, costs, network.delay(int(costs.sum())))

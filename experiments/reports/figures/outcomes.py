@@ -50,7 +50,7 @@ def distances(runs: pd.DataFrame, gaps: pd.DataFrame, methods: Sequence[str]) ->
         # Side by side, so that equal values hide none.
         places = np.arange(len(known)) + 0.8 * ((number + 0.5) / len(methods) - 0.5)
         for axes, drawn in values.items():
-            axes.plot(drawn[-1], places, **look(number) | {"linestyle": ""})
+            axes.plot(drawn[-1], places, **look(number))[0].set_linestyle("")
     percent_scale(tidy(left, "bound", "% under (log)"), "x", values[left], 4)
     percent_scale(tidy(right, "mean delay", "% over the best (log)"), "x", values[right], 6)
     tidy(aside, up="no schedule").set(xlim=(-1, 1), xticks=[])
