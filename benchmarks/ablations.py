@@ -4,20 +4,13 @@ from utlsp.methods.iabc_plus import Flight, IabcPlus
 
 
 class OneScout(IabcPlus):
-    """With a single source there are no onlookers either."""
-
     def _take_off(self, progress: float) -> Flight:
-        return self._employed_bee(progress) if self.sources else self._scout(progress)
-
-
-class NoOnlookers(IabcPlus):
-    def _onlooker(self, progress: float) -> Flight:
-        return self._employed_bee(progress)
+        return self._employed_bee(progress) if self.next_scout else self._scout(progress)
 
 
 class NoEmployedBees(IabcPlus):
     def _employed_bee(self, progress: float) -> Flight:
-        return self._onlooker(progress) if len(self.sources) > 1 else self._scout(progress)
+        return Flight(**vars(self._scout(progress)) | {"due": 1.0})
 
 
 class OneCooling(IabcPlus):
@@ -28,8 +21,7 @@ class OneCooling(IabcPlus):
 
 ABLATIONS = {
     "the whole colony": IabcPlus,
-    "one scout, so no onlookers": OneScout,
-    "no onlookers": NoOnlookers,
+    "one scout": OneScout,
     "no employed bees": NoEmployedBees,
     "no bees: one cooling": OneCooling,
 }

@@ -10,7 +10,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--rival-seeds", type=int, default=5)
     parser.add_argument("--ablation-seconds", type=float, default=1)
-    parser.add_argument("--ablation-seeds", type=int, default=20)
+    parser.add_argument("--ablation-seeds", type=int, default=30)
     parser.add_argument("--keep-best", action="store_true", help="ship new best known schedules")
     run_parts(
         parser,

@@ -21,7 +21,7 @@ PYMOO = ["pymoo-ga", "pymoo-brkga", "pymoo-de", "pymoo-pso"]
 RIVALS = ["iabc", "abc", *PYMOO, "cp-sat", "max-pressure", "fixed-time"]
 GROUPS = {"30 s grids": GRIDS_30, "60 s grids": GRIDS_60, "Cities": CITIES}
 # Generated, so that the ablation is also a check on instances that no tuning has seen.
-UNSEEN = ["9x8:6", "3x4:12", "5x4:12", "6x7:12"]
+UNSEEN = ["3x4:12", "5x4:12", "6x7:12", "9x8:12"]
 
 
 def one_run(method: str, name: str, seed: int, budget: dict[str, Any]) -> dict[str, Any]:
@@ -95,7 +95,7 @@ def equal_evaluations(options: argparse.Namespace) -> None:
 
 
 def ablation(options: argparse.Namespace) -> None:
-    names, seconds = [*UNSEEN, *CITIES[-1:]], options.ablation_seconds
+    names, seconds = UNSEEN, options.ablation_seconds
     jobs = [
         (a, n, seed, {"seconds": seconds})
         for seed in range(options.ablation_seeds)

@@ -44,12 +44,15 @@ def test_a_study_extends_and_reads_whole_in_other_programs(stored):
     before = {path: path.read_bytes() for path in stored.glob("store/*/*.parquet")}
     spec = tomllib.loads((stored / "study.toml").read_text()) | {"replications": 3}
     spec["instances"] = [stored / name for name in spec["instances"]]
-    assert len(experiments.study(spec, stored / "store")) == 3
+    [name] = experiments.study(spec, stored / "store")["instance"].unique()
     for read in READERS.values():
         assert sorted(read(stored / "store/runs")["replication"]) == [0, 1, 2]
         assert set(read(stored / "store/improvements")["replication"]) == {0, 1, 2}
     assert all(path.read_bytes() == content for path, content in before.items())
-    assert report_tables(stored / "store")["gaps"]["schedules"].sum() == 3
+    assert report_tables(stored / "store")["gaps"]["schedules"].to_dict() == {
+        (name, "iabc-plus #1"): 1,
+        (name, "iabc-plus #2"): 2,
+    }
 
 
 def test_jobs_still_open(stored):

@@ -1,4 +1,4 @@
-"""Equations (4) and (5) on lanes, shared by the batch kernel and the light cone."""
+"""Equations (4) and (5) on lanes, shared by the kernels. (5) takes plain integers too."""
 
 from typing import Any
 

@@ -41,6 +41,3 @@ class Neighbours:
                 region[site] = None
                 frontier += self.of(site)
         return np.array(list(region))
-
-    def with_border(self, sites: Array) -> Array:
-        return np.unique([*sites, *(other for site in sites for other in self.of(site))])
