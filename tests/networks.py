@@ -12,6 +12,7 @@ import pytest
 import utlsp
 from utlsp.kernels.signals import repair, signal_rules
 from utlsp.model.schedule import early_switches
+from utlsp.search.stop import Stop
 
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="no shared/ data beside the checkout")
@@ -123,7 +124,7 @@ def all_stages(network):
 def all_costs(instance):
     """Every valid schedule, and its cost in ticks."""
     schedules = all_stages(instance.network)
-    delays = utlsp.Run(instance, utlsp.stop.Stop()).score(schedules)
+    delays = utlsp.Run(instance, Stop()).score(schedules)
     return schedules, np.rint(delays / float(instance.network.tick)).astype(np.int64)
 
 
@@ -133,7 +134,7 @@ def shows_only(schedules, allowed):
 
 def optimum(instance):
     """In ticks, by exhaustive search."""
-    run = utlsp.Run(instance, utlsp.stop.Stop())
+    run = utlsp.Run(instance, Stop())
     run.score(all_stages(instance.network))
     return run.best_cost
 

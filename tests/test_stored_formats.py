@@ -30,8 +30,10 @@ def test_instances_results_and_states_still_open(stored):
     assert (stored / "store/instances" / f"{instance.hash}.json.gz").exists()
     delay = utlsp.evaluate(instance, load_schedule(stored / "result.json", instance)).delay
     assert load_history(stored / "result.json")[1][-1].delay == delay
-    state = load_state(stored / "iabc-plus.npz")
-    assert utlsp.solve(instance, evaluations=100, resume=state).delay <= delay
+    for path in STORED.glob("*/iabc-plus.npz"):
+        state = load_state(path)
+        resumed = utlsp.solve(instance, evaluations=50_000, resume=state)
+        assert resumed.history[0].delay <= instance.network.delay(state["best_cost"])
 
 
 def test_a_study_still_knows_its_runs(stored):

@@ -83,7 +83,7 @@ def test_it_leaves_a_repeated_key_to_be_explained(extra):
     "use",
     [
         repr,
-        dict,
+        lambda own: dict(own)["streams"],
         lambda own: own.model_dump_json(),
         lambda own: own.links,
         lambda own: own.model_copy(update={"horizon": 6}),

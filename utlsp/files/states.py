@@ -12,7 +12,8 @@ from utlsp.files.atomic import replacing
 from utlsp.model import limits
 from utlsp.search.result import State
 
-_FORMAT = "utlsp-state/1"
+# The colonies restore either. Version 1 has no prices, and more sources for `iabc-plus`.
+_OLDER_FORMAT, _FORMAT = "utlsp-state/1", "utlsp-state/2"
 
 
 def save_state(state: State, path: Path) -> None:
@@ -33,6 +34,6 @@ def load_state(path: Path) -> State:
         raise InputError(f"{path}: {error.strerror}") from None
     except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: not a saved state: {error}") from None
-    if str(found := state.pop("format", None)) != _FORMAT:
+    if str(found := state.pop("format", None)) not in (_OLDER_FORMAT, _FORMAT):
         raise InputError(f"{path}: format: expected {_FORMAT}, got {found}")
     return state
