@@ -22,6 +22,9 @@ class Exchange(Protocol):
     def collect(self, epoch: int, reports: list[Report]) -> None:
         """Logs what the last cargo did, and prepares the next."""
 
+    def close(self) -> None:
+        """Offers the run what no island will see any more."""
+
 
 class Migrate:
     """Each island's best goes to its neighbours in the topology, whose colonies may take it in."""
@@ -47,6 +50,9 @@ class Migrate:
                 self.run.migrations.append(Migration(epoch, sender, island, delay, accepted))
         self.last = reports
 
+    def close(self) -> None:
+        pass
+
 
 class ShareRegions:
     """All islands work on one schedule, each on its own part of the map.
@@ -71,10 +77,11 @@ class ShareRegions:
             delay = self.run.network.delay(reports[island].best_cost)
             self.run.migrations.append(Migration(epoch, island, _ALL, delay, True))
         self.shared = shared
-        if self.regions and self.run.stop.share_used(self.run.seconds, self.run.evaluations) == 1:
-            # No island will see this last one.
-            self.run.offer(shared, simulate(self.run.network, shared).cost)
         self.regions = self._cut(np.arange(len(shared)), self.islands, self.rng.uniform(0, math.pi))
+
+    def close(self) -> None:
+        if self.shared is not None:
+            self.run.offer(self.shared, simulate(self.run.network, self.shared).cost)
 
     def _cut(self, sites: Array, parts: int, angle: float) -> list[Array]:
         """Halves the sites along a line, then each half across it, and so on."""

@@ -27,6 +27,8 @@ _ISLANDS_WITHOUT_A_CLOCK = 4
 _EPOCH_SECONDS = 0.2
 _STEPS_PER_EPOCH = 40
 _FEWEST_EPOCHS = 16
+# One for the last epoch, and two to score what the islands have made together.
+_LAGS_TO_END = 3
 # With fewer intersections than this for each island, borders would be most of a region.
 _SMALLEST_REGION = 32
 
@@ -106,25 +108,37 @@ def search(run: Run, parameters: IslandsParameters) -> None:
 def _evolve(
     run: Run, archipelago: "Archipelago", exchange: Exchange, length: int, by_clock: bool
 ) -> None:
+    lag = 0.0  # What an epoch takes besides the search. On a large network it counts.
     for epoch in count():
-        timings = _timings(run, len(archipelago.actors), length, by_clock)
+        began = run.seconds
+        timings = list(_timings(run, len(archipelago.actors), length, by_clock, lag))
         orders = [Orders(**timing, **exchange.cargo(n)) for n, timing in enumerate(timings)]
         reports = archipelago.epoch(orders)
         run.evaluations += sum(report.evaluations for report in reports)
         for report in reports:
             run.offer(report.best, report.best_cost)
+        lag = run.seconds - began - timings[0]["seconds"] if by_clock else 0.0
+        no_time = by_clock and (run.seconds_left or 0) < _LAGS_TO_END * lag
         exchange.collect(epoch, reports)
-        if run.finished():
+        if run.finished() or no_time:
+            exchange.close()
             return
 
 
-def _timings(run: Run, islands: int, length: int, by_clock: bool) -> Iterator[dict[str, Any]]:
+def _timings(
+    run: Run, islands: int, length: int, by_clock: bool, lag: float
+) -> Iterator[dict[str, Any]]:
     """The evaluations that are left are shared out, so that the budget is met exactly."""
     seconds = None
     if by_clock:
         assert run.stop.seconds is not None and run.seconds_left is not None
         seconds = max(
-            1e-4, min(_EPOCH_SECONDS, run.stop.seconds / _FEWEST_EPOCHS, run.seconds_left)
+            1e-4,
+            min(
+                _EPOCH_SECONDS,
+                run.stop.seconds / _FEWEST_EPOCHS,
+                run.seconds_left - _LAGS_TO_END * lag,
+            ),
         )
     start = progress_of(run)
     evaluations = run.evaluations + (0 if by_clock else islands * length)

@@ -117,7 +117,11 @@ def _start(variables: dict[str, str], **options: Any) -> None:
     options |= {"num_cpus": available_cores(), "object_store_memory": store_bytes()}
     with private_home({_LOOPBACK: "0", **variables}) as home:
         _init("local", include_dashboard=False, _temp_dir=str(home), **options)
-    atexit.register(start_janitor(home, _raylet(ray._private.worker._global_node).pid).communicate)
+    node: Any = ray._private.worker._global_node
+    # The servers hold nothing worth the second that Ray would give each to end.
+    kill = node.kill_all_processes
+    node.kill_all_processes = lambda **given: kill(**given | {"allow_graceful": False})
+    atexit.register(start_janitor(home, _raylet(node).pid).communicate)
     atexit.register(ray.shutdown)
 
 
