@@ -6,6 +6,7 @@ Ray's servers end with their owner, but its agents then spend a minute trying to
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,6 +27,13 @@ def start_janitor(folder: Path, raylet: int) -> subprocess.Popen[bytes]:
     )
 
 
+def _may_still_write(agent: psutil.Process) -> bool:
+    """An orphan can stay a zombie for long, since only the system collects it."""
+    with suppress(psutil.NoSuchProcess):
+        return bool(agent.is_running() and agent.status() != psutil.STATUS_ZOMBIE)
+    return False
+
+
 def _clear_up(folder: str, raylet: str) -> None:
     agents = []
     with suppress(psutil.NoSuchProcess):
@@ -34,7 +42,9 @@ def _clear_up(folder: str, raylet: str) -> None:
     for agent in agents:
         with suppress(psutil.NoSuchProcess):  # Raised too if another process has its id by now.
             agent.kill()
-    psutil.wait_procs(agents, _DYING_SECONDS)
+    deadline = time.monotonic() + _DYING_SECONDS
+    while any(map(_may_still_write, agents)) and time.monotonic() < deadline:
+        time.sleep(0.01)
     shutil.rmtree(folder, ignore_errors=True)
 
 
