@@ -35,6 +35,12 @@ def routine(function: Function) -> Function:
     return subroutine(function, _OPTIONS, inline=False)
 
 
+@inline
+def after(position: int) -> Any:
+    """The next subscript."""
+    return index(position) + index(1)
+
+
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL and is cached on disk."""
     dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)

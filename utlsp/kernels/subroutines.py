@@ -21,6 +21,20 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 
 # Not the result, an exception, or a member of an array.
 _PARAMETER = re.compile(r"arg\.\w+")
+# For features of the language that kernels do without.
+_IDLE_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "InlineOverloads",
+    "NopythonRewrites",
+}
 
 
 class Reference(types.Type):
@@ -59,6 +73,16 @@ def _get_field(context: Any, builder: Any, kind: Reference, pointer: Any, name: 
     return field if isinstance(kind.field(name), Reference) else builder.load(field)
 
 
+class _Flags(compiler.Flags):
+    """They are part of a key that typing looks up all the time, and Numba's are slow to compare."""
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Flags) and self._values == other._values
+
+
 class _RawLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         # Nothing writes to a tuple, so its fields need not be read again after each store.
@@ -82,13 +106,31 @@ class _RawLibrary(JITCodeLibrary):
 
 
 class _KernelLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        # The wrapper that unpacks Python's arguments is long, and not worth optimising.
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    _optimize_functions = _RawLibrary._optimize_functions
+
     def _optimize_final_module(self) -> None:
         """Once. Numba's first pass serves to prune reference counts, and kernels have none."""
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
 
-class KernelCompiler(compiler.Compiler):
+class _LeanCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class KernelCompiler(_LeanCompiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -122,10 +164,18 @@ def subroutine(function: Callable[..., Any], options: dict[str, Any], inline: bo
 
 
 def _compile(function: Callable[..., Any], kinds: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    flags, context = compiler.Flags(), cpu_target.target_context
+    flags, context = _Flags(), cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
     library = _RawLibrary(context.codegen(), function.__qualname__)
     return compiler.compile_extra(
-        cpu_target.typing_context, context, function, kinds, None, flags, {}, library
+        cpu_target.typing_context,
+        context,
+        function,
+        kinds,
+        None,
+        flags,
+        {},
+        library,
+        pipeline_class=_LeanCompiler,
     )

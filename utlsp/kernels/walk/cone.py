@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from utlsp.kernels.dynamics import flow
-from utlsp.kernels.jit import index, inline, routine, signed
+from utlsp.kernels.jit import after, index, inline, routine
+from utlsp.kernels.lanes import maximum, minimum
 from utlsp.kernels.layout import Layout
 from utlsp.kernels.walk.trace import Trace, aged, saving
 from utlsp.model.network import Array
@@ -61,9 +62,9 @@ def show(layout: Layout, trace: Trace, site: int, sequence: Array) -> tuple[int,
         group = layout.groups[number]
         for interval in range(index(len(sequence))):
             age = aged(layout, trace, number, interval, sequence[interval])
-            if age != trace.ages[1:][interval, number]:
-                trace.ages[1:][interval, number] = age
-                first, end = min(first, signed(interval)), max(end, signed(interval) + 1)
+            if age != trace.ages[after(interval), number]:
+                trace.ages[after(interval), number] = age
+                first, end = minimum(first, interval), maximum(end, after(interval))
                 for member in range(index(group.first), index(group.end)):
                     cell = trace.cells[interval, member]
                     cell.speed, cell.limit = (
@@ -122,7 +123,7 @@ def commit(trace: Trace, cone: Cone, saved: int) -> None:
         trace.cells[change.interval, change.at].flow += change.by
     for position in range(index(cone.counts[1])):
         change = cone.volumes[position]
-        trace.volumes[1:][change.interval, change.at] += change.by
+        trace.volumes[after(change.interval), change.at] += change.by
     trace.cost[0] -= saved
 
 
@@ -138,7 +139,7 @@ def streams_of(layout: Layout, site: int) -> tuple[Any, Any]:
 
 @inline
 def readers_of(cone: Cone, link: int) -> tuple[Any, Any]:
-    return index(cone.first_reader[link]), index(cone.first_reader[index(link + 1)])
+    return index(cone.first_reader[link]), index(cone.first_reader[after(link)])
 
 
 @inline

@@ -85,7 +85,7 @@ def _move(moves: Moves, rng: Array, signal: Any, horizon: int, first: int, start
 @inline
 def _draw(moves: Moves, rng: Array) -> Any:
     """Fractions for `scale`, from 0 to under 1."""
-    rows = below(rng, _NOISE_ROWS**2)
+    rows = below(rng, _NOISE_ROWS * _NOISE_ROWS)
     mixed = load(moves.noise, rows % _NOISE_ROWS) + load(moves.noise, rows // _NOISE_ROWS)
     return mixed & (1 << 8 * moves.noise.itemsize - 1) - 1
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from utlsp.kernels.dynamics import flow, next_age, speed_and_limit
-from utlsp.kernels.jit import index, inline, routine
+from utlsp.kernels.jit import after, index, inline, routine
 from utlsp.kernels.lanes import LANES, add_real_product, load, store
 from utlsp.kernels.layout import Layout, aligned_zeros
 from utlsp.kernels.walk.cone import Cone, groups_of, readers_of, streams_of
@@ -85,7 +85,7 @@ def estimate(
             passage = ranking.passages[ranking.green[position]]
             stream, cell = layout.streams[passage.stream], cells[passage.stream]
             extra = _carry(layout, trace, ranking, passage, interval, cell.speed, cell.limit)
-            prices = trace.prices[1:][interval]
+            prices = trace.prices[after(interval)]
             beyond = prices[stream.target] * np.float32(passage.target == 0)
             beyond -= prices[stream.source] * np.float32(passage.source == 0)
             saved = add_real_product(

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from utlsp.kernels.dynamics import flow
-from utlsp.kernels.jit import index, inline, kernel, routine, signed
-from utlsp.kernels.lanes import as_real
+from utlsp.kernels.jit import after, index, inline, kernel, routine, signed
+from utlsp.kernels.lanes import as_real, minimum
 from utlsp.kernels.layout import Layout
 from utlsp.model.network import Array
 
@@ -48,15 +48,15 @@ def retrace(layout: Layout, trace: Trace, horizon: int) -> None:
         cells, volumes, following = (
             trace.cells[interval],
             trace.volumes[interval],
-            trace.volumes[1:][interval],
+            trace.volumes[after(interval)],
         )
         for link in range(index(sink)):
-            arrivals = layout.supplied[1:][interval, link] - layout.supplied[interval, link]
+            arrivals = layout.supplied[after(interval), link] - layout.supplied[interval, link]
             following[link] = volumes[link] + arrivals
         for number in range(index(len(layout.groups))):
             group = layout.groups[number]
             stage = trace.stages[group.signal, interval] if group.signal < len(trace.stages) else 0
-            age = trace.ages[1:][interval, number] = aged(layout, trace, number, interval, stage)
+            age = trace.ages[after(interval), number] = aged(layout, trace, number, interval, stage)
             for member in range(index(group.first), index(group.end)):
                 stream, cell = layout.streams[member], cells[member]
                 cell.ratio = layout.ratio[interval, member]
@@ -74,7 +74,7 @@ def retrace(layout: Layout, trace: Trace, horizon: int) -> None:
 @inline
 def aged(layout: Layout, trace: Trace, group: int, interval: int, stage: int) -> Any:
     """(4), from the stored age before the interval."""
-    age = min(trace.ages[interval, group] + 1, layout.speeds.shape[1] - 1)
+    age = minimum(trace.ages[interval, group] + 1, layout.speeds.shape[1] - 1)
     return index(age * (layout.groups[group].stage_bits >> stage & 1))
 
 
@@ -92,7 +92,7 @@ def set_prices(layout: Layout, trace: Trace, horizon: int) -> None:
     for back in range(horizon):
         interval = index(horizon - 1 - back)
         cells, volumes = trace.cells[interval], trace.volumes[interval]
-        prices, later = trace.prices[interval], trace.prices[1:][interval]
+        prices, later = trace.prices[interval], trace.prices[after(interval)]
         for link in range(index(len(prices))):
             prices[link] = later[link]
         for member in range(index(len(cells))):

@@ -7,7 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from utlsp.kernels.jit import index, inline, kernel, signed
-from utlsp.kernels.lanes import LANES
+from utlsp.kernels.lanes import LANES, maximum, minimum
 from utlsp.kernels.layout import Layout
 from utlsp.kernels.rng import below, new_rng
 from utlsp.kernels.signals import copy_sequence, signal_rules
@@ -58,14 +58,14 @@ def wander(
     """
     horizon = len(layout.ratio)
     for done in range(0, moves, LANES):
-        visit, lanes = turn + done // LANES, min(LANES, moves - done)
+        visit, lanes = turn + done // LANES, minimum(LANES, moves - done)
         if visit % (_SWEEPS_PER_PRICING * len(trace.stages)) == 0:
             set_prices(layout, trace, horizon)
         site = sites[visit % len(sites)]
         signal = walk.signals[site]
         # No earlier window reaches the first interval, so it is drawn more often.
-        first = max(0, below(walk.rng, horizon) - 2)
-        span = min(horizon - first, _WINDOW * signal.min_green)
+        first = maximum(0, below(walk.rng, horizon) - 2)
+        span = minimum(horizon - first, _WINDOW * signal.min_green)
         propose(walk.moves, walk.rng, signal, trace.stages[site], first, span)
         estimate(layout, trace, walk.cone, walk.ranking, walk.moves.shown, site, first)
         if heat == 0:
