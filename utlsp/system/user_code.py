@@ -20,14 +20,14 @@ _neighbours: set[str] = set()
 def anchored(name: str) -> str:
     """A name that means the same in any working folder."""
     place, _, attribute = name.rpartition(":")
-    return f"{Path(place).absolute()}:{attribute}" if place.endswith(".py") else name
+    return f"{Path(place).absolute()}:{attribute}" if place.lower().endswith(".py") else name
 
 
 def load_named(name: str, folder: Path = Path()) -> Any:
-    if name.endswith(".py"):
+    if name.lower().endswith(".py"):
         raise InputError(f"{name}: add the name of what to use in it, as in {name}:NAME")
     place, _, attribute = name.rpartition(":")
-    if place.endswith(".py"):
+    if place.lower().endswith(".py"):
         # A study written on Windows may have backslashes.
         path = folder / (place if (folder / place).exists() else place.replace("\\", "/"))
         module = _run_file(path, name)
