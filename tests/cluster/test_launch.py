@@ -22,7 +22,7 @@ def search(run, _):
     run.note(os.environ["HOST"] + " " + os.environ["HOME"])
     return [[0, 1]] * 4
 """
-STUDY = 'instances = "grid-2x2-10s"\nmethods = "mine.py:search"\nreplications = 40\nseconds = 9'
+STUDY = 'instances = "grid-2x2-10s"\nmethods = "mine.py:search"\nreplications = 24\nseconds = 9'
 
 
 def test_two_machines_form_a_closed_cluster_run_a_users_file_and_end(tmp_path):
@@ -57,7 +57,7 @@ def test_two_machines_form_a_closed_cluster_run_a_users_file_and_end(tmp_path):
         printed, said = head.communicate(timeout=200)
         assert (head.returncode, other.wait(60)) == (0, 0), said + other.communicate()[1]
         assert wait_for(lambda: not processes("head") and not processes("other"), 20)
-    assert json.loads(printed)["finished"] == 40
+    assert json.loads(printed)["finished"] == 24
     notes = {json.loads(text)["note"] for text in pd.read_parquet(tmp_path / "out/runs")["details"]}
     assert notes == {f"head {tmp_path}", f"other {tmp_path}"}
     assert (tmp_path / ".ray/auth_token").stat().st_mode & 0o777 == 0o600

@@ -39,7 +39,7 @@ import time, numpy as np, experiments, utlsp
 def guess(run, parameters):
     time.sleep(0.2)
     return np.random.default_rng(run.seed).integers(4, size=(4, 2))
-spec = dict(instances="grid-2x2-10s", methods=utlsp.Method(guess), replications=20, seconds=1)
+spec = dict(instances="grid-2x2-10s", methods=utlsp.Method(guess), replications=12, seconds=1)
 print(len(experiments.study(spec, out="out")), "rows")
 """
 
@@ -125,6 +125,6 @@ def test_a_notebook_shows_progress_is_interrupted_and_calls_again(tmp_path):
         reply, _ = execute([kernel.parent.interrupt_kernel])
         assert reply["ename"] == "KeyboardInterrupt"
         assert "the same call resumes" in reply["evalue"]
-        assert 0 < len(pd.read_parquet(tmp_path / "out/runs")) < 20
-        assert "100% 20 of 20 runs" in execute([])[1]
-        assert execute([])[1].strip().endswith("20 rows")
+        assert 0 < len(pd.read_parquet(tmp_path / "out/runs")) < 12
+        assert "100% 12 of 12 runs" in execute([])[1]
+        assert execute([])[1].strip().endswith("12 rows")

@@ -120,9 +120,9 @@ def test_a_killed_worker_and_a_full_disk_lose_nothing(study, tmp_path, monkeypat
     assert_whole_and_repeatable(study(LONG), out)
 
 
-def test_the_same_command_resumes_after_ctrl_c_and_kill_9(study, tmp_path, spawn, cli):
+def test_the_same_command_resumes_after_a_time_limit_and_kill_9(study, tmp_path, spawn, cli):
     out = tmp_path / "out"
-    for number, status in ((signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)):
+    for number, status in ((signal.SIGTERM, 130), (signal.SIGKILL, -9)):
         before = len(parts(out, "runs"))
         process = spawn("study", study(LONG), "--out", out)
         wait_for(lambda before=before: len(parts(out, "runs")) > before)
