@@ -22,7 +22,7 @@ STUDY = f"""
 instances = ["grid-4x4-30s", "grid-5x5-60s"]
 methods = ["iabc-plus"]
 replications = {RUNS // 2}
-evaluations = 500_000
+evaluations = 4_000_000
 """
 
 

@@ -32,7 +32,9 @@ replications = 2
 seed = 1
 evaluations = 3000
 """
-LONG = 'instances = "grid-4x4-30s"\nmethods = "iabc-plus"\nreplications = 24\nevaluations = 400_000'
+LONG = (
+    'instances = "grid-4x4-30s"\nmethods = "iabc-plus"\nreplications = 24\nevaluations = 4_000_000'
+)
 EXAMPLE = Path(__file__).parents[2] / "examples/own_method"
 
 
