@@ -18,7 +18,5 @@ if __name__ == "__main__":
         quality.equal_evaluations,
         quality.ablation,
         scaling.time_to_target,
-        scaling.sizes,
         scaling.islands,
-        scaling.start_up,
     )
