@@ -21,6 +21,8 @@ from utlsp.search.result import State
 
 # Scouts keep to this first share of the budget.
 _SCOUTING = 0.9
+# With more intersections, the first scout gets it all: mapping regions would overrun a short one.
+_MOST_SITES_FOR_BEES = 2_000
 # A scout's sweeps grow with the square of the genes, as the patterns that must settle get larger.
 # Past that, a second scout is worth more than a slower first.
 _FEWEST_SCOUT_SWEEPS = 60
@@ -87,7 +89,8 @@ class IabcPlus(Walker):
 
     def _scout(self, progress: float) -> Flight:
         """The first one cools faster if that is what it takes to be done within the budget."""
-        due = math.inf if self.next_scout else progress + _SCOUTING * (1 - progress)
+        share = _SCOUTING if len(self.choices) <= _MOST_SITES_FOR_BEES else 1.0
+        due = math.inf if self.next_scout else progress + share * (1 - progress)
         return Flight([], HOT, self.scout_moves, progress, due)
 
     def _employed_bee(self, progress: float) -> Flight:

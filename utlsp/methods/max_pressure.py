@@ -4,7 +4,7 @@ import numpy as np
 
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, Array, Network
-from utlsp.model.simulator import green_ages, link_totals, next_volumes, stream_flows
+from utlsp.model.simulator import green_ages, link_costs, link_totals, next_volumes, stream_flows
 from utlsp.search.method import Method, Parameters
 from utlsp.search.run import Run
 
@@ -14,24 +14,30 @@ class MaxPressureParameters(Parameters):
 
 
 def search(run: Run, parameters: MaxPressureParameters) -> None:
-    run.offer(max_pressure(run.network))
+    run.evaluations += 1
+    run.offer(*max_pressure(run.network))
 
 
-def max_pressure(network: Network) -> Array:
-    stages = np.zeros(network.shape, np.int8)
+def max_pressure(network: Network) -> tuple[Array, int]:
+    """The schedule, and its cost."""
+    stages, cost = np.zeros(network.shape, np.int8), 0
     volumes, ages = network.vehicles, network.initial_age
     shown, owed = network.last_stage, network.committed
     served = _served(network)
     for interval in range(network.horizon):
-        pressures = _stage_pressures(network, served, interval, volumes, ages)
+        # The model has no fixed saturation flow. What a stream would discharge now stands for it,
+        # which makes a far stronger baseline than a constant rate.
+        service = stream_flows(network, interval, volumes, np.minimum(ages + 1, network.full_age))
+        pressures = _stage_pressures(network, served, interval, volumes, service)
         current = np.take_along_axis(pressures, shown[:, None], axis=1)[:, 0]
         stays = (shown != NONE) & ((owed > 0) | (current >= pressures.max(axis=1)))
         owed = np.where(stays, owed, network.min_green) - 1
         shown = stages[:, interval] = np.where(stays, shown, pressures.argmax(axis=1))
         ages = green_ages(network, ages, shown)
-        flows = stream_flows(network, interval, volumes, ages)
+        flows = service * (ages > 0)
+        cost += int(link_costs(network, volumes, flows).sum())
         volumes = next_volumes(network, interval, volumes, flows)
-    return stages
+    return stages, cost
 
 
 def _served(network: Network) -> tuple[Array, Array]:
@@ -43,7 +49,7 @@ def _served(network: Network) -> tuple[Array, Array]:
 
 
 def _stage_pressures(
-    network: Network, served: tuple[Array, Array], interval: int, volumes: Array, ages: Array
+    network: Network, served: tuple[Array, Array], interval: int, volumes: Array, service: Array
 ) -> Array:
     """[intersection, stage] Σ service rate × (queue − the queues downstream, by turning ratio)."""
     ratio = network.ratio[interval] / ONE
@@ -51,9 +57,6 @@ def _stage_pressures(
     controlled = network.signal != NONE
     ahead = link_totals(network, network.source, ratio * queue * controlled)
     weight = queue - np.append(ahead, 0).take(network.target)
-    # The model has no fixed saturation flow. What a stream would discharge now stands for it,
-    # which makes a far stronger baseline than a constant rate.
-    service = stream_flows(network, interval, volumes, np.minimum(ages + 1, network.full_age))
     streams, cells = served
     size = network.shape[0], int(network.stage_count.max())
     pressure = (service * np.maximum(weight, 0)).take(streams)

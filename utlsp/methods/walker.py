@@ -44,7 +44,7 @@ class Walker(RegionalColony):
     def __init__(self, network: Network, parameters: Any, seed: int, start: Array | None) -> None:
         self.layout = lay_out(network)
         self.walk = new_walk(network, self.layout, seed)
-        self.best = max_pressure(network) if start is None else np.array(start, np.int8)
+        self.best = max_pressure(network)[0] if start is None else np.array(start, np.int8)
         self.trace = new_trace(self.layout)
         self.best_cost, self.evaluations = _UNSCORED, 0
         self.choices = np.flatnonzero(network.stage_count > 1)
@@ -146,11 +146,12 @@ def walker_method(walker: type[Walker], parameters: type[Parameters]) -> Method:
         if run.start is not None or run.state:
             method.search(run, values)
             return
-        began, start = run.seconds, max_pressure(run.network)
+        began, (start, cost) = run.seconds, max_pressure(run.network)
         # On a large network, the rest of the setting up takes about as long again.
         setting_up = run.seconds - began
-        if run.seconds_left is not None and _NOTABLE_SECONDS < setting_up > run.seconds_left / 1.5:
-            run.offer(start)
+        if run.seconds_left is not None and _NOTABLE_SECONDS < setting_up > run.seconds_left / 1.25:
+            run.evaluations += 1
+            run.offer(start, cost)
             run.note("no time to search a network of this size: this is max-pressure's schedule")
             return
         run.start = start

@@ -54,6 +54,12 @@ def next_volumes(network: Network, interval: int, volumes: Array, flows: Array) 
     return volumes + network.arrivals[interval] + entering - leaving
 
 
+def link_costs(network: Network, volumes: Array, flows: Array) -> Array:
+    """(6), in ticks."""
+    leaving = link_totals(network, network.source, flows)
+    return volumes * network.interval_cost - network.travel_cost * leaving
+
+
 def simulate(network: Network, stages: Array) -> Trajectory:
     volumes = np.empty((network.horizon + 1, len(network.vehicles)), np.int64)
     flows, ages = np.empty((2, *network.ratio.shape), np.int64)
@@ -62,7 +68,6 @@ def simulate(network: Network, stages: Array) -> Trajectory:
     for k in range(network.horizon):
         ages[k] = green_ages(network, ages[k - 1] if k else network.initial_age, stages[:, k])
         flows[k] = stream_flows(network, k, volumes[k], ages[k])
-        leaving = link_totals(network, network.source, flows[k])
-        costs[k] = volumes[k] * network.interval_cost - network.travel_cost * leaving  # (6)
+        costs[k] = link_costs(network, volumes[k], flows[k])
         volumes[k + 1] = next_volumes(network, k, volumes[k], flows[k])
     return Trajectory(stages, volumes, flows, ages, costs, network.delay(int(costs.sum())))
