@@ -1,4 +1,4 @@
-"""`study`, `compare` and `report`. Each imports what it needs, since Ray and pandas are slow to."""
+"""The public calls. Each imports what it needs, since Ray and pandas are slow to."""
 
 import logging
 import os
@@ -11,11 +11,13 @@ import utlsp
 from utlsp.cli.progress import describe_run, interruptible, progress_bar
 from utlsp.files.atomic import safe_name
 from utlsp.search.catalogue import COMPARED_METHODS, AnyMethod
+from utlsp.sumo.scenario import choose_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from experiments.reports.publishing import Report
+    from experiments.retiming.retime import Retiming
 
 PathLike = str | os.PathLike[str]
 
@@ -106,6 +108,59 @@ def compare(
         "pictures": [str(path) for path in comparison.pictures],
     }
     return runs
+
+
+def retime(
+    scenario: PathLike | None,
+    out: PathLike,
+    *,
+    net: PathLike | None = None,
+    routes: Sequence[PathLike] | None = None,
+    seconds: float = 600,
+    signals: str | Sequence[str] = (),
+    min_cycle: float | None = None,
+    max_cycle: float | None = None,
+    begin: float | str | None = None,
+    end: float | str | None = None,
+    yellow: float | None = None,
+    all_red: float | None = None,
+    min_green: float = 5,
+    max_red: float | None = None,
+    seed: int = 0,
+    address: str | None = None,
+    cancel: threading.Event | None = None,
+) -> "Retiming | None":
+    """Finds fixed-time plans for a SUMO configuration, or for `net` and `routes`.
+
+    `seconds` counts over all calls on the folder `out`. An interruption keeps the finished runs and
+    raises KeyboardInterrupt; setting `cancel` returns None instead.
+    """
+    from experiments.retiming.brief import check_brief
+    from experiments.retiming.retime import retime_scenario
+
+    files = choose_scenario(
+        Path(scenario) if scenario else None,
+        Path(net) if net else None,
+        [
+            Path(path)
+            for path in ([routes] if isinstance(routes, str | os.PathLike) else routes or ())
+        ],
+    )
+    brief = check_brief(
+        signals=[signals] if isinstance(signals, str) else signals,
+        min_cycle=min_cycle,
+        max_cycle=max_cycle,
+        begin=begin,
+        end=end,
+        yellow=yellow,
+        all_red=all_red,
+        min_green=min_green,
+        max_red=max_red,
+        seed=seed,
+    )
+    advice = f"the finished runs are in {out}, and the same call resumes"
+    with interruptible(cancel, advice) as stop, progress_bar("loading the scenario") as update:
+        return retime_scenario(files, brief, Path(out), seconds, address, stop, update)
 
 
 def report(

@@ -105,7 +105,9 @@ def study(
 def report(
     folder: Annotated[
         Path,
-        typer.Argument(help="The folder of a study, a comparison, the service, or runs in SUMO."),
+        typer.Argument(
+            help="The folder of a study, a comparison, the service, a retiming or runs in SUMO."
+        ),
     ],
     methods: Annotated[
         list[str] | None,

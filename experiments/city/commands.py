@@ -1,4 +1,4 @@
-"""`utlsp sumo import`, `utlsp sumo run` and `utlsp sumo compare`."""
+"""`utlsp sumo`, with `import`, `run` and `compare`."""
 
 import json
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from experiments.city import options as city
+from experiments.retiming.command import retime
 from utlsp.cli import options
 from utlsp.cli.generate import save_and_show
 from utlsp.cli.output import notice, number, show, table
@@ -32,7 +33,9 @@ _FIGURES = {
     "plan_seconds_max": ("slowest plan s", 3),
 }
 
-app = typer.Typer(help="Import SUMO scenarios, and control their lights.", no_args_is_help=True)
+app = typer.Typer(
+    help="Import SUMO scenarios, and control or retime their lights.", no_args_is_help=True
+)
 
 
 @app.command("import")
@@ -209,6 +212,9 @@ def compare(
         show(as_json, content, _figures_table(rows), *places)
     if cancel.is_set():
         raise typer.Exit(INTERRUPTED)
+
+
+app.command()(retime)
 
 
 def _figures_table(rows: Sequence[dict[str, Any]]) -> str:

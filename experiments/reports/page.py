@@ -14,6 +14,8 @@ from experiments.reports.figures.panels import MOST_PANELS
 from experiments.reports.publishing import Report, publish
 from experiments.reports.runs import load_runs
 from experiments.reports.tables import best_first, rpd_with_counts, tables_of
+from experiments.retiming.report import write_retiming_report
+from experiments.retiming.result import has_result
 from utlsp.errors import InputError
 from utlsp.plots.paper import MOST_LOOKS
 from utlsp.store.reader import read_table
@@ -24,6 +26,10 @@ def write_report(folder: Path, out: Path, target: float, chosen: list[str]) -> R
     """`chosen` are the labels to show, in order; by default all."""
     if not (math.isfinite(target) and target >= 0):
         raise InputError(f"--target: expected a percentage of 0 or more, got {target}")
+    if has_result(folder):
+        if chosen:
+            raise InputError(f"{folder}: a retiming has no methods to choose from")
+        return write_retiming_report(folder, out)
     if has_summary(folder):
         return write_city_report(folder, out, chosen)
     loaded = load_runs(folder, chosen)

@@ -25,6 +25,8 @@ RULES = (
 # A record's times are rounded.
 _TOLERANCE = 0.011
 
+States = Sequence[tuple[float, str]]  # Each is shown from its time.
+
 
 class Breach(NamedTuple):
     time: float
@@ -33,7 +35,7 @@ class Breach(NamedTuple):
 
 
 class Record(NamedTuple):
-    states: Sequence[tuple[float, str]]
+    states: States
     end: float
     calls: Mapping[int, Sequence[float]]  # For each light, times at which someone stood at it.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 # Longer than any usual red.
 JAM_SECONDS = 180.0
 # SUMO would teleport a vehicle after this long.
-_GRIDLOCK_SECONDS = 300.0
+GRIDLOCK_SECONDS = 300.0
 _SAME_JAM_METRES = 150.0
 
 
@@ -34,7 +34,7 @@ class Jam:
 
     @property
     def is_gridlock(self) -> bool:
-        lasting = any(member.seconds >= _GRIDLOCK_SECONDS for member in self.members)
+        lasting = any(member.seconds >= GRIDLOCK_SECONDS for member in self.members)
         return lasting and not self.is_blocked_stop
 
     def __str__(self) -> str:

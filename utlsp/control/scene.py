@@ -69,6 +69,7 @@ class Installation(NamedTuple):
     connections: tuple[Connection, ...]
     timetable: tuple[tuple[float, Programme], ...]  # Each is in force from its time.
     refusal: str | None = None  # Why nobody else can control it.
+    programmes: tuple[str, ...] = ()  # The names of all that it has, in force or not.
 
 
 @dataclass(frozen=True)

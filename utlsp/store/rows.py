@@ -67,15 +67,24 @@ def rows_of_failure(
     return {"runs": [{**run, "parameters": as_json(parameters), **_provenance(stop, code=code)}]}
 
 
+def rows_of_trial(
+    plan: dict[str, Any], parameters: dict[str, Any], details: dict[str, Any], **columns: Any
+) -> Rows:
+    """A run in SUMO under a fixed-time plan. `columns` say which, and what came of it."""
+    run = {"run_id": uuid.uuid4().hex, "status": "feasible", "interrupted": False, **columns}
+    content = {"schedule": plan, "parameters": parameters, "details": details}
+    return {"runs": [run | {k: as_json(v) for k, v in content.items()} | _provenance(None)]}
+
+
 def stored_code(versions: pd.Series) -> pd.Series:
     """Empty for runs of a release that did not record it."""
     codes = {text: json.loads(text).get("code", "") for text in versions.unique()}
     return versions.map(codes).astype(str)
 
 
-def _provenance(stop: Stop, **facts: str | None) -> dict[str, Any]:
+def _provenance(stop: Stop | None, **facts: str | None) -> dict[str, Any]:
     return {
-        "stop": as_json(stop.model_dump(exclude_none=True)),
+        "stop": as_json(stop.model_dump(exclude_none=True) if stop else {}),
         "versions": as_json(_versions() | {name: fact for name, fact in facts.items() if fact}),
         "finished_at": datetime.now(UTC),
         "schema_version": VERSION,

@@ -1,14 +1,13 @@
 """SUMO's own adaptive controllers, set up on the guard's stages and changeovers."""
 
 import itertools
-import math
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import numpy as np
 
 from utlsp.control.signals.colours import YELLOWS, is_green
-from utlsp.control.signals.heads import Heads
+from utlsp.control.signals.heads import states_between
 from utlsp.control.signals.signal import Regime, Signal
 
 
@@ -43,10 +42,9 @@ def adaptive_logic(signal: Signal, regime: Regime, tuning: Tuning) -> Logic:
     allowed = np.zeros((len(rules.stages),) * 2, bool)
     for stage, afters in following.items():
         allowed[stage, afters] = True
-    direct = np.where(allowed[:, :, None] & allowed, changes.direct_rests(), 0).max(axis=(0, 2))
-    least = np.maximum(changes.longest_rests(direct, allowed), np.maximum(direct, signal.step))
+    least = changes.least_rests(allowed)
 
-    steps = {(s, a): _steps(regime, s, a) for s, afters in following.items() for a in afters}
+    steps = {(s, a): states_between(changes, s, a) for s, own in following.items() for a in own}
     sizes = [1 + sum(len(steps[stage, a]) for a in afters) for stage, afters in following.items()]
     phase_of = dict(zip(following, itertools.accumulate(sizes, initial=0), strict=False))
     # SUMO takes any phase with a green and no yellow for a stage, and looks no further. A yellow
@@ -101,15 +99,6 @@ def _following(regime: Regime, tuning: Tuning) -> dict[int, list[int]]:
         following[stage] = [after for after in afters if after != stage]
         order += [after for after in following[stage] if after not in order]
     return following
-
-
-def _steps(regime: Regime, stage: int, after: int) -> list[tuple[str, float]]:
-    """The states between two stages, and their seconds."""
-    stages = regime.rules.stages
-    heads = Heads(stages[stage], 0.0)
-    heads.begin(regime.changes.table[stage][after], stages[after], regime.rules, 0.0)
-    shown = heads.play(0.0, math.inf, ())
-    return [(state, end - start) for (start, state), (end, _) in itertools.pairwise(shown)]
 
 
 def _looks_like_a_stage(state: str) -> bool:

@@ -75,6 +75,7 @@ def without_switches(path: Path, signals: Collection[str], folder: Path) -> Path
                 if element.tag == "include":
                     other = without_switches(other, signals, folder)
                 element.set(attribute, str(other))
+    folder.mkdir(exist_ok=True)
     copy = folder / f"unswitched-{len(list(folder.glob('unswitched-*')))}.xml"
     ElementTree.ElementTree(root).write(copy, encoding="utf-8")
     return copy

@@ -2,28 +2,18 @@
 
 import math
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from utlsp.control.jams import Jams
-from utlsp.control.sensing.readings import Light
 from utlsp.control.signals.signal import USUAL_MAX_RED, Signal, read_signals
 from utlsp.errors import InputError
-from utlsp.sumo.drivers import Driver, driver_for
-from utlsp.sumo.records import audit_figures
+from utlsp.sumo.course import Observer, follow
+from utlsp.sumo.drivers import driver_for
+from utlsp.sumo.records import audit_figures, read_states
 from utlsp.sumo.scenario import Scenario
-from utlsp.sumo.server import Pulse
 from utlsp.sumo.session import OWN_OUTPUTS, Session, open_scenario
 from utlsp.sumo.settings import Controller, Settings
 from utlsp.sumo.trips import safety_figures, trip_figures, uncounted_vehicles
-
-# Without teleports, a gridlock would keep a scenario that has no end time running for ever.
-_STANDSTILL_SECONDS = 900
-_MOST_JAM_NOTICES = 3
-
-Observer = Callable[[float, float | None], None]  # Seconds simulated, and their share of all.
 
 
 @dataclass(frozen=True)
@@ -50,22 +40,16 @@ def run_scenario(
         driver = driver_for(session, signals, settings)
         driver.start(gui)
         end = min(scene.end or math.inf, scene.begin + (settings.duration or math.inf))
-        jams, findings = Jams(), list[str]()
-        calls: dict[Light, list[float]] = defaultdict(list)
-        for pulse in _pulses(session, driver, end, findings):
-            simulated = pulse.time - scene.begin
-            observer(simulated, simulated / (end - scene.begin) if end < math.inf else None)
-            if pulse.inspection:
-                jams.update(pulse.time, pulse.inspection.standing)
-                for light in pulse.inspection.calls:
-                    calls[light].append(pulse.time)
-            if cancel.is_set():
-                break
+        course = follow(session, driver.drive, end, cancel, observer)
         session.call("close")
 
         paths = {name: session.outputs / file for name, file in OWN_OUTPUTS.items()}
         audited, breaches = audit_figures(
-            paths["signal-states.xml"], signals, calls, pulse.time, settings
+            read_states(paths["signal-states.xml"]),
+            signals,
+            course,
+            own=settings.controller == Controller.own,
+            bound_by_max_red=settings.senses,
         )
         summary: dict[str, Any] = {
             "scenario": scenario.file.name,
@@ -74,15 +58,14 @@ def run_scenario(
             **trip_figures(paths["tripinfo.xml"]),
             **safety_figures(paths["statistics.xml"], paths["collisions.xml"]),
             **audited,
-            "jams": len(jams.found),
-            "gridlocks": sum(jam.is_gridlock for jam in jams.found),
+            **course.figures(),
             **driver.figures(),
-            "simulated_seconds": simulated,
+            "simulated_seconds": course.end - scene.begin,
             "controlled_signals": 0 if settings.controller == Controller.own else len(signals),
             "interrupted": cancel.is_set(),
             "settings": settings.model_dump_json(),
         }
-        findings += driver.notices() + breaches + _describe(jams)
+        findings = driver.notices() + breaches + course.findings()
         if summary["teleports"]:
             findings.append(
                 f"SUMO teleported {summary['teleports']} vehicles that stood in a two-way lane, as "
@@ -129,28 +112,3 @@ def choose_signals(session: Session, settings: Settings) -> tuple[list[Signal], 
             f"{session.scenario}: no signal can be controlled:\n  " + "\n  ".join(notices[:10])
         )
     return signals, notices
-
-
-def _pulses(session: Session, driver: Driver, end: float, findings: list[str]) -> Iterator[Pulse]:
-    """Advances as far as the driver says each time, showing what it has decided, until the end."""
-    moving_at = session.scene.begin
-    pulse: Pulse = session.call("advance", [], moving_at)
-    while True:
-        changes, until = driver.drive(pulse)
-        pulse = session.call("advance", changes, min(end, until))
-        yield pulse
-        if pulse.inspection and not pulse.inspection.frozen:
-            moving_at = pulse.time
-        if pulse.time >= end - 1e-6 or not pulse.expected:
-            return
-        if end == math.inf and pulse.time - moving_at > _STANDSTILL_SECONDS:
-            findings.append(
-                f"ended at {pulse.time:g} s: no vehicle has moved for {_STANDSTILL_SECONDS} s"
-            )
-            return
-
-
-def _describe(jams: Jams) -> list[str]:
-    worst = sorted(jams.found, key=lambda jam: (not jam.is_gridlock, jam.began))
-    rest = len(worst) - _MOST_JAM_NOTICES
-    return [*map(str, worst[:_MOST_JAM_NOTICES]), *[f"and {rest} more jams"] * (rest > 0)]

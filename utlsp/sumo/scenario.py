@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from utlsp.errors import InputError
@@ -15,12 +15,21 @@ class Scenario:
 
     file: Path
     routes: tuple[Path, ...] = ()
+    begin: float | None = None  # These take the place of the scenario's own.
+    end: float | None = None
 
     def __str__(self) -> str:
         return str(self.file)
 
     def absolute(self) -> "Scenario":
-        return Scenario(self.file.absolute(), tuple(path.absolute() for path in self.routes))
+        routes = tuple(path.absolute() for path in self.routes)
+        return replace(self, file=self.file.absolute(), routes=routes)
+
+    @property
+    def period(self) -> dict[str, str]:
+        """As SUMO's options."""
+        times = {"begin": self.begin, "end": self.end}
+        return {name: f"{time:.10g}" for name, time in times.items() if time is not None}
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -49,8 +58,8 @@ class Scenario:
     def options(self, links: dict[Path, Path]) -> dict[str, str]:
         first, *routes = (str(links[path.parent] / path.name) for path in self.files)
         if routes:
-            return {"net-file": first, "route-files": ",".join(routes)}
-        return {"configuration-file": first}
+            return {"net-file": first, "route-files": ",".join(routes), **self.period}
+        return {"configuration-file": first, **self.period}
 
 
 def choose_scenario(

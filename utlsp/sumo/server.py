@@ -1,5 +1,6 @@
 """SUMO's side, in a process of its own: libsumo's Arrow library clashes with pyarrow's."""
 
+import importlib
 import os
 from collections.abc import Collection, Sequence
 from multiprocessing.connection import Connection
@@ -8,6 +9,8 @@ from typing import Any, NamedTuple
 
 from utlsp.control.scene import Scene
 from utlsp.control.sensing.readings import Readings
+from utlsp.retiming.traffic import Junctions, Traffic
+from utlsp.sumo.census import Census
 from utlsp.sumo.referee import Inspection, Referee
 from utlsp.sumo.sensors import Sensors
 from utlsp.sumo.survey import input_files, survey
@@ -23,9 +26,31 @@ class Pulse(NamedTuple):
 
 
 def serve(connection: Connection) -> None:
-    """Answers calls of `Simulation`'s methods with (error, value)."""
-    simulation = Simulation()
+    """Each simulation gets a process of its own.
+
+    SUMO orders some things by their addresses, so a run in used memory can differ from its own.
+    """
+    for variable in ("SUMO_HOME", "LIBSUMO_AS_TRACI"):  # Another installation's are no use.
+        os.environ.pop(variable, None)
+    # In this order: the first tells the second where its data are.
+    for library in ("sumo", "libsumo"):
+        importlib.import_module(library)
+
     while True:
+        if not (process := os.fork()):
+            try:
+                _answer_until_closed(connection)
+                os._exit(0)
+            finally:
+                os._exit(1)
+        if os.waitpid(process, 0)[1]:
+            return
+
+
+def _answer_until_closed(connection: Connection) -> None:
+    """Answers calls of `Simulation`'s methods with (error, value)."""
+    simulation, method = Simulation(), None
+    while method != "close":
         method, arguments = connection.recv()
         try:
             connection.send((None, getattr(simulation, method)(*arguments)))
@@ -37,10 +62,9 @@ class Simulation:
     def __init__(self) -> None:
         self.api: Any = None
         self._sensors: Sensors | None = None
+        self._census: Census | None = None
 
     def start(self, options: list[str], gui: bool) -> None:
-        for variable in ("SUMO_HOME", "LIBSUMO_AS_TRACI"):  # Another installation's are no use.
-            os.environ.pop(variable, None)
         import sumo
 
         if gui:
@@ -63,6 +87,13 @@ class Simulation:
 
     def watch(self, lanes: Collection[str], signals: Sequence[str], next_turn: bool) -> None:
         self._sensors = Sensors(self.api, lanes, signals, next_turn)
+
+    def begin_census(self, junctions: Junctions) -> None:
+        self._census = Census(self.api, junctions)
+
+    def traffic(self) -> Traffic:
+        assert self._census
+        return self._census.result()
 
     def advance(self, changes: list[tuple[float, str, str]], until: float) -> Pulse:
         """`changes` are (time, signal, state), in order."""
@@ -95,5 +126,7 @@ class Simulation:
         self.api.close()
 
     def _run_to(self, time: float) -> None:
-        if time > self.api.simulation.getTime() + 1e-6:
-            self.api.simulationStep(time)
+        while time > (now := self.api.simulation.getTime()) + 1e-6:
+            self.api.simulationStep(min(time, now + self._census.tick) if self._census else time)
+            if self._census:
+                self._census.take()

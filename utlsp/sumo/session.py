@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from utlsp.control.scene import Scene
@@ -58,24 +59,39 @@ class Session:
         self.outputs = child.folder / "outputs"
         self.outputs.mkdir()
         self._links = scenario.link_folders(child.folder)
+        self._unswitched: dict[frozenset[str], list[Path]] = {}
         self.scene: Scene = self._survey()
 
     def start(
-        self, seed: int, taken: Collection[str] = (), programmes: str = "", gui: bool = False
+        self,
+        seed: int,
+        taken: Collection[str] = (),
+        programmes: str = "",
+        gui: bool = False,
+        demand: float = 1.0,
+        collisions: bool = True,
     ) -> None:
         """No `WAUT` switches the signals that are `taken`.
 
         `programmes` is XML for SUMO to load after the scenario's own, which it then replaces.
+        `demand` scales the scenario's traffic. Not looking for `collisions` in junctions saves
+        time, and changes nothing else.
         """
         record = (
             f'<timedEvent type="SaveTLSSwitchStates" dest="{OWN_OUTPUTS["signal-states.xml"]}"/>'
         )
         extra = self.child.folder / "utlsp.add.xml"
         extra.write_text(f"<additional>\n{programmes}\n{record}\n</additional>\n", encoding="utf-8")
-        files = [
-            without_switches(path, taken, self.child.folder) for path in self._additional_files
-        ]
+        if (key := frozenset(taken)) not in self._unswitched:
+            self._unswitched[key] = [
+                without_switches(path, taken, self.child.folder) for path in self._additional_files
+            ]
+        files = self._unswitched[key]
         options = {"seed": str(seed), "additional-files": ",".join(map(str, [*files, extra]))}
+        if not collisions:
+            options["collision.check-junctions"] = "false"
+        if demand != 1:
+            options["scale"] = f"{self._scale * demand:g}"
         if gui:
             options |= {"start": "true", "quit-on-end": "true", "delay": "100"}
         self._start(options, gui)
@@ -107,6 +123,9 @@ class Session:
             )
         has_demand = self.call("advance", [], 0.0).expected > 0
         self._additional_files = self.call("files", "additional-files")
+        self._scale = float(self.call("option", "scale"))
+        kinds = "net-file", "route-files", "additional-files"
+        self.inputs = {kind: list(map(self._unlinked, self.call("files", kind))) for kind in kinds}
         scene: Scene = self.call("survey")
         self.call("close")
         if not scene.installations:
@@ -116,6 +135,12 @@ class Session:
                 f"{self.scenario}: there is no demand: no vehicle departs after its begin"
             )
         return scene
+
+    def _unlinked(self, path: Path) -> Path:
+        for folder, link in self._links.items():
+            if path.is_relative_to(link):
+                return folder.resolve() / path.relative_to(link)
+        return path
 
     def _start(self, options: dict[str, str], gui: bool) -> None:
         # SUMO puts this before the name of every file that it writes, detectors' included.

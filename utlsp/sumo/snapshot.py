@@ -9,7 +9,8 @@ from utlsp.control.sensing.traffic import Traffic
 from utlsp.control.signals.signal import tick_seconds
 from utlsp.errors import InputError
 from utlsp.model.instance import Instance
-from utlsp.sumo.episode import Observer, choose_signals
+from utlsp.sumo.course import Observer
+from utlsp.sumo.episode import choose_signals
 from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.session import open_scenario
 from utlsp.sumo.settings import Settings

@@ -52,8 +52,9 @@ def survey(api: Any) -> Scene:
             for time, label in switches
             if isinstance(programme := programmes[label], Programme)
         )
+        labels = tuple(logic.programID for logic in api.trafficlight.getAllProgramLogics(name))
         installations[name] = Installation(
-            _connections(api, name, lanes, fleet), timetable, refusal
+            _connections(api, name, lanes, fleet), timetable, refusal, labels
         )
     return Scene(begin, end, api.simulation.getDeltaT(), lanes, installations)
 

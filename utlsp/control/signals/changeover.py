@@ -27,7 +27,7 @@ class Changeover:
 
 class Changeovers:
     def __init__(self, rules: Rules, step: float) -> None:
-        self.rules, self._count = rules, rules.lights.count
+        self.rules, self._count, self._step = rules, rules.lights.count, step
         yellow, ready = np.tile(rules.yellow, 2)[:, None], np.tile(rules.red_yellow, 2)
         foes = rules.lights.foes_by_group(rules.programme.shown) & rules.conflict
         # Whatever a programme does, no foe starts during a yellow, or gets ready during a green.
@@ -142,6 +142,11 @@ class Changeovers:
         since_start, since_end = self._needs()
         waits = np.maximum(started[:, None] + since_start, ended[:, None] + since_end).max(axis=2)
         return np.maximum(np.where(allowed, waits, 0).max(axis=1), self.rules.min_stage)
+
+    def least_rests(self, allowed: Array) -> Array:
+        """[stage] how long a programme that makes only the `allowed` changes must hold it."""
+        direct = np.where(allowed[:, :, None] & allowed, self.direct_rests(), 0).max(axis=(0, 2))
+        return np.maximum(self.longest_rests(direct, allowed), np.maximum(direct, self._step))
 
     def _needs(self) -> tuple[Array, Array]:
         return (

@@ -3,7 +3,7 @@
 import heapq
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from utlsp.control.scene import Logic, Programme
 
@@ -44,6 +44,16 @@ class Cycle:
                 yield seconds, route
                 for after in self.following[route[-1]]:
                     heapq.heappush(frontier, (seconds + self.seconds[route[-1]], [*route, after]))
+
+    def tour(self, wanted: Collection[int]) -> list[int]:
+        """One lap. Where the programme has a choice, it goes to the nearest phase still wanted."""
+        reach = [{route[-1] for _, route in self.routes(p)} for p in range(len(self.phases))]
+        # Phases that only lead into the cycle are no part of it.
+        start = min((p for p, own in enumerate(reach) if all(p in reach[q] for q in own)))
+        lap = [start]
+        while due := reach[start] & set(wanted) - set(lap):
+            lap += next(route for _, route in self.routes(lap[-1]) if route[-1] in due)[1:]
+        return lap + next(route for _, route in self.routes(lap[-1]) if route[-1] == start)[1:-1]
 
     def spells(
         self,

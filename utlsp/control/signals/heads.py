@@ -1,11 +1,12 @@
 """A signal's lamps: they play a changeover, and remember when each green began and ended."""
 
+import itertools
 import math
 from collections.abc import Container, Iterable
 
 import numpy as np
 
-from utlsp.control.signals.changeover import Changeover
+from utlsp.control.signals.changeover import Changeover, Changeovers
 from utlsp.control.signals.colours import RED_YELLOW, aspects, is_green, right_of
 from utlsp.control.signals.rules import Rules
 
@@ -120,6 +121,15 @@ class Heads:
         for light, wanted in enumerate(self.target):
             if light not in self.withheld or right_of(wanted) == right_of(self.letters[light]):
                 self.letters[light] = wanted
+
+
+def states_between(changes: Changeovers, stage: int, after: int) -> list[tuple[str, float]]:
+    """What is shown from one stage to the next, and for how many seconds."""
+    stages = changes.rules.stages
+    heads = Heads(stages[stage], 0.0)
+    heads.begin(changes.table[stage][after], stages[after], changes.rules, 0.0)
+    shown = heads.play(0.0, math.inf, ())
+    return [(state, end - start) for (start, state), (end, _) in itertools.pairwise(shown)]
 
 
 def _due(queue: dict[int, float], time: float) -> list[int]:

@@ -46,6 +46,7 @@ def read_nema(programme: Programme, lights: Lights) -> Timings:
         stage_ids=tuple(named[state] for state in stages),
         first_stage=order[0],
         following=tuple((successor.get(stage, order[0]),) for stage in range(len(stages))),
+        order=tuple(order),
         min_stage=np.zeros(len(stages)),
         shown=np.array([aspects(state) for state in stages]) & used,
         min_green=least([phase.min_seconds or 0.0 for phase in phases]),

@@ -37,11 +37,13 @@ def read_sequence(programme: Programme, lights: Lights) -> Timings:
         _next_stages(cycle, start, stage_of, own)
         for start, own in [([cycle.current], None), *(([p], states[p]) for p in chosen)]
     )
+    at_stage = {phase: stage_of[state] for phase, state in enumerate(states) if state in stage_of}
     return Timings(
         stages=tuple("".join(np.where(yellow[p] | ready[p], "r", letters[p])) for p in chosen),
         stage_ids=tuple(str(cycle.numbers[phase]) for phase in chosen),
         first_stage=first[0] if first else 0,
         following=tuple(following),
+        order=tuple(at_stage[phase] for phase in cycle.tour(at_stage) if phase in at_stage),
         min_stage=stated[chosen],
         shown=shown,
         min_green=_min_greens(cycle, shown, stated, lights),

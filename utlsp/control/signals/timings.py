@@ -13,6 +13,7 @@ class Timings:
     stage_ids: tuple[str, ...]
     first_stage: int
     following: tuple[tuple[int, ...], ...]  # The stages that the programme goes to from each.
+    order: tuple[int, ...]  # One whole cycle, in which a stage can come more than once.
     min_stage: Array  # [stage]
     shown: Array  # [phase, aspect] all that the programme ever shows together.
     min_green: Array  # [aspect] from `minDur`; for a crossing, its walk.

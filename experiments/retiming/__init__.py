@@ -1,0 +1,1 @@
+"""`utlsp sumo retime`: a colony of fixed-time plans, judged by SUMO, and its report."""

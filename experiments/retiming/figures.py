@@ -1,0 +1,133 @@
+"""A signal's bar diagram, and a corridor's time-space diagram."""
+
+import itertools
+
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from experiments.retiming.result import Corridor, Sheet, StopLine
+from utlsp.control.signals.colours import PROTECTED, RED_YELLOW, YELLOWS, is_green, right_of
+from utlsp.plots.paper import POINTS, column_figure, shortened, tidy
+
+Span = tuple[float, float]
+
+_GREEN, _RED = "#1a9850", "#c8372d"
+# A colour and a height for each, so that they also differ in grey.
+_LOOKS = {
+    "green": (_GREEN, 0.7),
+    "green, giving way": ("#a6d96a", 0.7),
+    "yellow": ("#f5b800", 0.45),
+    "red-yellow": ("#e8711a", 0.3),
+    "red": (_RED, 0.1),
+}
+_DIRECTIONS = ("#0072b2", "upwards"), ("#9a5b00", "downwards")
+
+
+def bar_diagram(sheet: Sheet) -> Figure:
+    title = f"{shortened(sheet.signal, 36)}{', own plan' * (not sheet.stages)}"
+    figure = column_figure(0.8 + 0.16 * len(sheet.groups), title=title)
+    axes, used = figure.add_subplot(), set()
+    for row, group in enumerate(sheet.groups):
+        start = 0.0
+        for letter, seconds in group.shown:
+            colour, height = _LOOKS[name := _colour_of(letter)]
+            axes.barh(row, seconds, height, start, color=colour, linewidth=0)
+            used.add(name)
+            start += seconds
+    axes.set_yticks(range(len(sheet.groups)), [f"G{n + 1}" for n in range(len(sheet.groups))])
+    tidy(axes, across="second of the cycle").grid(False, axis="y")
+    axes.set(xlim=(0, start), ylim=(len(sheet.groups) - 0.4, -0.6))
+    if sheet.stages:
+        top = axes.secondary_xaxis("top")
+        top.set_xticks(
+            [s.start for s in sheet.stages], [s.id for s in sheet.stages], parse_math=False
+        )
+        top.tick_params(labelsize=POINTS - 0.5, length=2, pad=1, width=0.5)
+        top.spines[:].set_visible(False)
+    keys = [Patch(color=colour, label=name) for name, (colour, _) in _LOOKS.items() if name in used]
+    _legend(figure, keys)
+    return figure
+
+
+def _colour_of(letter: str) -> str:
+    if is_green(letter):
+        return "green" if right_of(letter) == PROTECTED else "green, giving way"
+    return "yellow" if letter in YELLOWS else "red-yellow" if letter == RED_YELLOW else "red"
+
+
+def time_space_diagram(corridor: Corridor) -> Figure:
+    """One panel for each direction."""
+    directions = [own for own in corridor.directions if own.stop_lines]
+    height = 1.5 + 0.2 * len(corridor.signals)
+    figure = Figure(figsize=(7.2, 0.5 + height * len(directions)), layout="constrained")
+    panels = figure.subplots(len(directions), sharex=True, squeeze=False)[:, 0]
+    places = list(corridor.signals.values())
+    for axes, direction, (colour, way) in zip(panels, directions, _DIRECTIONS, strict=False):
+        lines = direction.stop_lines
+        for pair in itertools.pairwise(lines):
+            _draw_band(axes, list(pair), "#d9efdc")
+        _draw_band(axes, lines if len(lines) > 2 else [], "#8fd19e")
+        paths = [list(zip(t.times, t.metres, strict=False)) for t in direction.trajectories]
+        axes.add_collection(LineCollection(paths, color=colour, linewidth=0.45))
+        for line in lines:
+            axes.hlines(line.metres, *corridor.period, color=_RED, linewidth=1.2, zorder=3)
+            for green in line.greens:
+                axes.hlines(line.metres, *green, color=_GREEN, linewidth=3, zorder=4)
+        axes.set_yticks(
+            places, [shortened(name, 20) for name in corridor.signals], parse_math=False
+        )
+        tidy(axes, title=f"Driving {way}").grid(False)
+        axes.set(xlim=corridor.period, ylim=(places[0] - 100, places[-1] + 100))
+        metres = axes.secondary_yaxis("right")
+        metres.set_ylabel("metres", fontsize=POINTS)
+        metres.tick_params(labelsize=POINTS - 0.5, length=2, pad=1.5, width=0.5)
+    panels[-1].set_xlabel("time in the scenario (s)", fontsize=POINTS)
+    keys: list[Patch | Line2D] = [
+        Line2D([], [], color=_GREEN, linewidth=3, label="green"),
+        Line2D([], [], color=_RED, linewidth=1.2, label="not green"),
+        Line2D([], [], color="0.3", linewidth=0.6, label="a vehicle in SUMO"),
+        Patch(color="#d9efdc", label="band to the next signal"),
+        Patch(color="#8fd19e", label="band through all"),
+    ]
+    _legend(figure, keys[: 2 + min(3, len(places))])
+    return figure
+
+
+def _draw_band(axes: Axes, lines: list[StopLine], colour: str) -> None:
+    if lines:
+        metres, lags = [line.metres for line in lines], travel_times(lines)
+        for start, end in green_band(lines):
+            early, late = ([time + lag for lag in lags] for time in (start, end))
+            axes.fill_betweenx(metres, early, late, color=colour, linewidth=0)
+
+
+def travel_times(lines: list[StopLine]) -> list[float]:
+    """From the first, at the speed limit."""
+    legs = (abs(b.metres - a.metres) / b.speed for a, b in itertools.pairwise(lines))
+    return list(itertools.accumulate(legs, initial=0.0))
+
+
+def green_band(lines: list[StopLine]) -> list[Span]:
+    """The times at the first stop line from which one meets green at all."""
+    band = lines[0].greens
+    for line, lag in zip(lines, travel_times(lines), strict=True):
+        overlaps = ((max(a, c - lag), min(b, d - lag)) for a, b in band for c, d in line.greens)
+        band = [(start, end) for start, end in overlaps if start < end]
+    return band
+
+
+def _legend(figure: Figure, keys: list[Patch] | list[Patch | Line2D]) -> None:
+    figure.legend(
+        handles=keys,
+        loc="outside lower center",
+        ncols=len(keys),
+        frameon=False,
+        fontsize=POINTS - 1,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=0.9,
+        borderpad=0,
+    )

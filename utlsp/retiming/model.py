@@ -1,0 +1,150 @@
+"""The cost of a plan, or of a change to some of its signals, in milliseconds."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from utlsp.control.audit import States
+from utlsp.model.network import Array
+from utlsp.retiming.network import Network
+from utlsp.retiming.queues import NONE, Lights, State, simulate
+from utlsp.retiming.ring import Plan, Ring, Timing, greens_of, ticks_to_green
+
+# Drivers who are too near to stop go on at yellow.
+_LATE_SECONDS = 2.0
+# Queues that are left at the end count until they have gone, or for this long.
+_DRAIN_SECONDS = 240
+# The model cannot lock, but SUMO does where vehicles stand in a junction before a full street.
+_BLOCKING_COST, _LOCKED_FACTOR, _MOST_LOCKS = 4.0, 4.0, 3
+# Signals that have fewer of their vehicles in common hardly feel each other.
+_TIED_SHARE = 0.12
+_SPEED_DEVIATION = 0.06
+_DEPARTURE_SECONDS = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """All that a model is made from. The rings are the first of its signals."""
+
+    rings: Sequence[Ring]
+    network: Network
+    records: Sequence[States]  # What each signal showed under its own logic.
+    walkers: Sequence[Array]  # [signal][light] how many cross, times their weight.
+    locks: Array  # [signal] the runs in SUMO that had a gridlock there.
+    begin: float
+    end: float
+    factors: Array  # [turn] see `queues.State`. Models of one setting share them.
+
+
+class Model:
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.rings = setting, setting.rings
+        network, self._tick = setting.network, setting.rings[0].tick
+        self._first_tick = round(setting.begin / self._tick)
+        self.ties = network.flows + network.flows.T
+        volumes = np.bincount(network.signals, network.volumes, len(self.ties))
+        tied = self.ties > _TIED_SHARE * np.minimum.outer(volumes, volumes)
+        self.neighbours = [np.flatnonzero(row).tolist() for row in tied]
+        self._patterns = lru_cache(maxsize=20_000)(self._pattern)
+
+        seconds = math.ceil(setting.end - setting.begin)
+        self._own_ticks = max(1, int(seconds / self._tick))
+        counts = np.array([len(record[0][1]) for record in setting.records])
+        longest = max(self._own_ticks, *(ring.longest for ring in self.rings))
+        starts = np.append(0, np.cumsum(counts * longest))
+        periods, offsets = np.zeros((2, len(counts)), np.int64)
+        waits = np.zeros(starts[-1], np.int16)
+        self._lights = Lights(waits, starts, counts, periods, offsets, self._tick)
+        self._walkers_cost = np.zeros(len(counts))
+        self._shown: list[Timing | None] = [None] * len(counts)
+        for signal in range(len(counts)):
+            self._write(signal, None)
+
+        places = int(network.lanes.starts[-1])
+        self._state = State(
+            network.steps.copy(),
+            setting.factors,
+            _BLOCKING_COST * _LOCKED_FACTOR ** np.minimum(setting.locks, _MOST_LOCKS),
+            np.ones(len(counts), bool),
+            np.full(len(network.steps), math.inf),
+            np.full(seconds + _DRAIN_SECONDS, NONE, np.int32),
+            np.zeros(places, np.int32),
+            np.zeros(places),
+            *np.zeros((2, len(network.lanes.room)), np.int32),
+            *np.zeros((2, len(network.turns))),
+        )
+
+    @property
+    def plan(self) -> Plan:
+        return tuple(self._shown[: len(self.rings)])
+
+    @property
+    def delays(self) -> Array:
+        """[turn] summed over its vehicles, in the last simulation."""
+        return self._state.delay.copy()
+
+    @property
+    def delays_by_signal(self) -> Array:
+        return np.bincount(self.setting.network.signals, self._state.delay, len(self._shown))
+
+    def show(self, timings: Mapping[int, Timing | None]) -> None:
+        for signal, timing in timings.items():
+            shown = self._shown[signal]
+            if (timing and timing.splits) != (shown and shown.splits):
+                self._write(signal, timing and timing.splits)
+            self._shown[signal] = timing
+            self._lights.offsets[signal] = timing.offset - self._first_tick if timing else 0
+
+    def cost(self, plan: Plan | None = None) -> float:
+        """Of the whole network. Costs of a region then take their arrivals from this run."""
+        self.show(dict(enumerate(plan or ())))
+        entered = self._state.steps["entered"]
+        entered.fill(math.inf)
+        cost = self.cost_within(np.ones(len(self._shown), bool))
+        self._state.entries[:] = entered
+        return cost
+
+    def around(self, signals: Collection[int]) -> Array:
+        """The region in which a change of these is felt."""
+        region = np.zeros(len(self._shown), bool)
+        region[[n for signal in signals for n in (signal, *self.neighbours[signal])]] = True
+        return region
+
+    def cost_within(self, region: Array) -> float:
+        self._state.active[:] = region
+        cost = simulate(self.setting.network.lanes, self._lights, self._state)
+        return float(cost + self._walkers_cost @ region)
+
+    def redraw(self, seed: int) -> None:
+        """Other speeds and departures, so that a search cannot fit one day's chances."""
+        usual, steps = self.setting.network.steps, self._state.steps
+        rng, vehicle = np.random.default_rng(seed), usual["vehicle"]
+        factor = rng.lognormal(0, _SPEED_DEVIATION, vehicle[-1] + 1)[vehicle]
+        later = rng.uniform(0, _DEPARTURE_SECONDS, vehicle[-1] + 1)[vehicle]
+        steps["lead"] = np.where(usual["first"], usual["lead"] + later, usual["lead"] * factor)
+        steps["travel"] = usual["travel"] * factor
+
+    def _write(self, signal: int, splits: tuple[int, ...] | None) -> None:
+        waits, self._walkers_cost[signal] = self._patterns(signal, splits)
+        start = self._lights.starts[signal]
+        self._lights.waits[start : start + waits.size] = waits.ravel()
+        self._lights.periods[signal] = len(waits)
+
+    def _pattern(self, signal: int, splits: tuple[int, ...] | None) -> tuple[Array, float]:
+        """The ticks until each light lets vehicles go, and what the walkers' waits cost."""
+        if splits:
+            greens = self.rings[signal].greens(splits)
+        else:
+            times, states = zip(*self.setting.records[signal], strict=True)
+            middles = self.setting.begin + (np.arange(self._own_ticks) + 0.5) * self._tick
+            greens = greens_of(states)[np.maximum(0, np.searchsorted(times, middles) - 1)]
+        waits = ticks_to_green(greens)
+        # Such as a turn on red: whoever has a light that is never green does not wait for it.
+        waits[:, ~greens.any(axis=0)] = 0
+        walkers = float(waits.mean(axis=0) @ self.setting.walkers[signal]) * self._tick
+        for late in range(1, round(_LATE_SECONDS / self._tick) + 1):
+            waits[np.roll(greens, late, axis=0)] = 0
+        return np.minimum(waits, np.iinfo(np.int16).max).astype(np.int16), walkers
