@@ -11,6 +11,8 @@ from experiments.city.report import city_tables
 from experiments.reports import statistics
 from experiments.reports.cells import SUMMARY
 from experiments.reports.runs import load_runs, percent_over
+from experiments.retiming.report import retiming_tables
+from experiments.retiming.result import has_result, read_result
 from utlsp.search.result import certified_gap
 from utlsp.sumo.outputs import has_summary
 
@@ -25,6 +27,8 @@ _PAPER_ARPD = {
 
 def report_tables(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
     """By name. A table that the runs cannot fill is left out."""
+    if has_result(Path(folder)):
+        return retiming_tables(read_result(Path(folder)))
     if has_summary(Path(folder)):
         return city_tables(Path(folder))
     return tables_of(load_runs(Path(folder)).table)

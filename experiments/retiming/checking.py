@@ -1,6 +1,5 @@
 """The runs on which a plan is accepted. The search sees neither their seeds nor their figures."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +44,3 @@ def checks_of(plan: Plan, seeds: int) -> list[Check]:
 
 def finished(ledger: Ledger) -> dict[Check, Entry]:
     return {Check(e.plan, e.seed, e.demand): e for e in ledger.entries if e.purpose == CHECK}
-
-
-def counterparts(plan: Plan, own: Plan, done: Sequence[Check]) -> list[Check]:
-    """For each run that the own plan has had, the same of `plan`."""
-    return [check._replace(plan=plan) for check in done if check.plan == own]

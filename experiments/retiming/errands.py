@@ -83,13 +83,13 @@ def warm_up(assignment: Assignment) -> None:
 
 def simulate(
     control: Control, assignment: Assignment, plan: Plan, seed: int, census: bool, patience: float
-) -> tuple[Verdict, float] | None:
-    """With its seconds. None if it was cancelled."""
+) -> tuple[Verdict, float]:
+    """With its seconds."""
     site, began = site_of(assignment), time.monotonic()
     junctions = Junctions.of(site.session.scene) if census else None
     trial = Trial(plan, seed, census=junctions, patience=patience)
     verdict = run_trial(site.session, site.rings, trial, control.cancel)
-    return None if control.cancel.is_set() else (verdict, time.monotonic() - began)
+    return verdict, time.monotonic() - began
 
 
 def check(
@@ -128,7 +128,9 @@ def fly(control: Control, assignment: Assignment, knowledge: Knowledge, flight: 
     return Haul(plan, dict(zip(setting.network.turns, setting.factors.tolist(), strict=True)))
 
 
-def step_aside(_: Control, assignment: Assignment, knowledge: Knowledge, flight: Flight) -> Haul:
+def step_aside(
+    control: Control, assignment: Assignment, knowledge: Knowledge, flight: Flight
+) -> Haul:
     assert flight.start
     return Haul(nudge(Model(_setting(assignment, knowledge, flight, 1)), flight.start, flight.seed))
 

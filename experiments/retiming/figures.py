@@ -1,19 +1,22 @@
 """A signal's bar diagram, and a corridor's time-space diagram."""
 
 import itertools
+from collections import defaultdict
+from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from experiments.retiming.result import Corridor, Sheet, StopLine
 from utlsp.control.signals.colours import PROTECTED, RED_YELLOW, YELLOWS, is_green, right_of
-from utlsp.plots.paper import POINTS, column_figure, shortened, tidy
+from utlsp.plots.paper import COLUMN_INCHES, POINTS, shortened, tidy
 
 Span = tuple[float, float]
 
+_ABOVE_INCHES, _ROW_INCHES, _BELOW_INCHES = 0.34, 0.16, 0.48
 _GREEN, _RED = "#1a9850", "#c8372d"
 # A colour and a height for each, so that they also differ in grey.
 _LOOKS = {
@@ -27,28 +30,31 @@ _DIRECTIONS = ("#0072b2", "upwards"), ("#9a5b00", "downwards")
 
 
 def bar_diagram(sheet: Sheet) -> Figure:
-    title = f"{shortened(sheet.signal, 36)}{', own plan' * (not sheet.stages)}"
-    figure = column_figure(0.8 + 0.16 * len(sheet.groups), title=title)
-    axes, used = figure.add_subplot(), set()
+    """Laid out by hand, which is several times faster, since a city has many."""
+    rows, cycle = len(sheet.groups), sum(seconds for _, seconds in sheet.groups[0].shown)
+    height = _ABOVE_INCHES + _BELOW_INCHES + _ROW_INCHES * rows
+    figure = Figure(figsize=(COLUMN_INCHES, height))
+    axes = figure.add_axes((0.09, _BELOW_INCHES / height, 0.87, _ROW_INCHES * rows / height))
+    bars = defaultdict(list)
     for row, group in enumerate(sheet.groups):
         start = 0.0
         for letter, seconds in group.shown:
-            colour, height = _LOOKS[name := _colour_of(letter)]
-            axes.barh(row, seconds, height, start, color=colour, linewidth=0)
-            used.add(name)
-            start += seconds
-    axes.set_yticks(range(len(sheet.groups)), [f"G{n + 1}" for n in range(len(sheet.groups))])
-    tidy(axes, across="second of the cycle").grid(False, axis="y")
-    axes.set(xlim=(0, start), ylim=(len(sheet.groups) - 0.4, -0.6))
-    if sheet.stages:
-        top = axes.secondary_xaxis("top")
-        top.set_xticks(
-            [s.start for s in sheet.stages], [s.id for s in sheet.stages], parse_math=False
-        )
-        top.tick_params(labelsize=POINTS - 0.5, length=2, pad=1, width=0.5)
-        top.spines[:].set_visible(False)
-    keys = [Patch(color=colour, label=name) for name, (colour, _) in _LOOKS.items() if name in used]
-    _legend(figure, keys)
+            name, end = _colour_of(letter), start + seconds
+            low, high = row - _LOOKS[name][1] / 2, row + _LOOKS[name][1] / 2
+            bars[name].append([(start, low), (end, low), (end, high), (start, high)])
+            start = end
+    for name, corners in bars.items():
+        axes.add_collection(PolyCollection(corners, color=_LOOKS[name][0], linewidth=0))
+    for stage in sheet.stages:
+        axes.axvline(stage.start, color="0.6", linewidth=0.5, zorder=0)
+        axes.text(stage.start, -0.7, stage.id, fontsize=POINTS - 1, va="bottom", parse_math=False)
+    axes.set_yticks(range(rows), [f"G{number + 1}" for number in range(rows)])
+    tidy(axes, across="second of the cycle" + "; stages above" * bool(sheet.stages)).grid(False)
+    axes.set(xlim=(0, cycle), ylim=(rows - 0.4, -0.6))
+    title = f"{shortened(sheet.signal, 36)}{', own plan' * (not sheet.stages)}"
+    axes.set_title(title, fontsize=POINTS + 1, y=1, pad=12, parse_math=False)
+    keys = [Patch(color=colour, label=name) for name, (colour, _) in _LOOKS.items() if name in bars]
+    _legend(figure, keys, "lower center")
     return figure
 
 
@@ -74,8 +80,8 @@ def time_space_diagram(corridor: Corridor) -> Figure:
         axes.add_collection(LineCollection(paths, color=colour, linewidth=0.45))
         for line in lines:
             axes.hlines(line.metres, *corridor.period, color=_RED, linewidth=1.2, zorder=3)
-            for green in line.greens:
-                axes.hlines(line.metres, *green, color=_GREEN, linewidth=3, zorder=4)
+            greens = [[(start, line.metres), (end, line.metres)] for start, end in line.greens]
+            axes.add_collection(LineCollection(greens, color=_GREEN, linewidth=3, zorder=4))
         axes.set_yticks(
             places, [shortened(name, 20) for name in corridor.signals], parse_math=False
         )
@@ -92,7 +98,7 @@ def time_space_diagram(corridor: Corridor) -> Figure:
         Patch(color="#d9efdc", label="band to the next signal"),
         Patch(color="#8fd19e", label="band through all"),
     ]
-    _legend(figure, keys[: 2 + min(3, len(places))])
+    _legend(figure, keys[: 2 + min(3, len(places))], "outside lower center")
     return figure
 
 
@@ -119,10 +125,10 @@ def green_band(lines: list[StopLine]) -> list[Span]:
     return band
 
 
-def _legend(figure: Figure, keys: list[Patch] | list[Patch | Line2D]) -> None:
+def _legend(figure: Figure, keys: list[Patch] | list[Patch | Line2D], place: Any) -> None:
     figure.legend(
         handles=keys,
-        loc="outside lower center",
+        loc=place,
         ncols=len(keys),
         frameon=False,
         fontsize=POINTS - 1,

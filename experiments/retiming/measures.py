@@ -31,7 +31,8 @@ def measure(site: Site, traffic: Traffic, states: Mapping[str, States]) -> dict[
     for trip in traffic.trips:
         for turn in filter(None, map(turns.get, itertools.pairwise(trip.route))):
             kinds[turn][trip.kind] += 1
-    approaches, crossings = [], []
+    approaches: list[dict[str, Any]] = []
+    crossings: list[dict[str, Any]] = []
     for signal in site.signals:
         record = [*states[signal.name], (traffic.end, "")]
         approaches += _approaches(scene, signal, traffic, kinds, record)

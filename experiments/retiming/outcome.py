@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from experiments.retiming import checking
 from experiments.retiming.brief import Brief, Site
 from experiments.retiming.ledger import SEARCH, Ledger
-from experiments.retiming.result import Approach, Crossing, Group, Result, Run, Sheet, Stage
+from experiments.retiming.result import Approach, Crossing, Group, Result, Run, Sheet, Side, Stage
 from experiments.retiming.streets import users_of
 from experiments.retiming.verdict import beats_own
 from utlsp.control.scene import Logic
@@ -20,7 +20,8 @@ _LOGICS = {Logic.fixed: "fixed-time", Logic.actuated: "actuated", Logic.nema: "N
 
 
 def describe(site: Site, brief: Brief, ledger: Ledger, plan: Plan) -> Result:
-    sides, done = {site.own: "own", plan: "plan"}, checking.finished(ledger)
+    sides: dict[Plan, Side] = {site.own: "own", plan: "plan"}
+    done = checking.finished(ledger)
     checks = sorted(
         (c for c in done if c.plan in sides), key=lambda check: (check.demand, check.seed)
     )

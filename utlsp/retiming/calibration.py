@@ -51,11 +51,11 @@ def calibrate(
     yielding = set(steps["turn"][np.diff(setting.network.lanes.foe_starts)[steps["choice"]] > 0])
     signals = setting.network.signals
     while go_on() and len(signals):
-        errors = fit.whole()
-        [signal] = chance.choices(signals.tolist(), errors + 1e-9)
+        errors = fit.whole() + 1e-9
+        [signal] = chance.choices(signals.tolist(), errors.tolist())
         region, turns = fit.models[0].around([signal]), np.flatnonzero(signals == signal)
         lowest = fit.within(region, region[signals])
-        for turn in chance.choices(turns.tolist(), errors[turns] + 1e-9, k=len(turns)):
+        for turn in chance.choices(turns.tolist(), errors[turns].tolist(), k=len(turns)):
             kind = chance.choice([HEADWAY, HEADWAY, START_UP, *[GAP] * 2 * (turn in yielding)])
             least, most, size, _ = _FACTORS[kind]
             before, ratio = setting.factors[turn, kind], chance.lognormvariate(0, size)

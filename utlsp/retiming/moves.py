@@ -49,7 +49,7 @@ class Moves:
             return self.shifted([signal])
         splits, ticks = list(timing.splits), abs(self._ticks(timing))
         spare = np.subtract(splits, self._model.rings[signal].least)
-        giver = self._random.choices(range(len(splits)), (spare > 0) + 1e-9)[0]
+        giver = self._random.choices(range(len(splits)), [(own > 0) + 1e-9 for own in spare])[0]
         taker = self._random.choice([place for place in range(len(splits)) if place != giver])
         alone = not any(
             fit_together(timing.cycle, other.cycle)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -164,19 +164,19 @@ class _Builder:
                 uses[number_of[lane]] += counts[choice]
                 spacings[number_of[lane]] += sum(self._spacings[choice])
         room = np.array(list(self._metres.values())) * uses / spacings
-        options = [own for own, _ in self._choices]
+        offers = [own for own, _ in self._choices]
         foes = [sorted(self.turns[t] for t in own if t in self.turns) for _, own in self._choices]
         return (
             np.maximum(1, np.round(room)),
             np.append(0, np.cumsum(uses)),
-            np.cumsum([0, *map(len, options)]),
-            [number_of[lane] for own in options for lane, _ in own],
-            [light for own in options for _, light in own],
+            np.cumsum([0, *map(len, offers)]),
+            [number_of[lane] for own in offers for lane, _ in own],
+            [light for own in offers for _, light in own],
             np.cumsum([0, *map(len, foes)]),
             list(itertools.chain(*foes)),
         )
 
-    def _choice(self, options: dict[Hashable, int], foes: frozenset[Turn], kind: Kind) -> int:
+    def _choice(self, options: Mapping[Any, int], foes: frozenset[Turn], kind: Kind) -> int:
         choice = self._choices.setdefault((tuple(options.items()), foes), len(self._choices))
         self._spacings[choice].append(kind.spacing)
         return choice
@@ -188,7 +188,7 @@ class _Builder:
     def _find_joined(self) -> set[str]:
         """The edges that are one street with the next: the same lanes, and the same vehicles."""
         onward: dict[str, Counter[str]] = defaultdict(Counter)
-        lanes, users = defaultdict(set), Counter[str]()
+        lanes, users = defaultdict[str, set[str]](set), Counter[str]()
         for trip in self._traffic.trips:
             for place, (ways, turn) in enumerate(self._usable(trip.route, trip.kind.vehicle_class)):
                 if turn:

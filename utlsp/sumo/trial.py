@@ -8,6 +8,7 @@ from typing import Any
 
 from utlsp.control.audit import States
 from utlsp.control.scene import Scene
+from utlsp.errors import InputError
 from utlsp.retiming.ring import Plan, Ring
 from utlsp.retiming.traffic import Junctions, Traffic
 from utlsp.sumo.course import Course, follow
@@ -56,6 +57,8 @@ def run_trial(
     states = read_states(paths["signal-states.xml"]) if trial.audited or trial.census else {}
     figures: dict[str, Any] = {**trip_figures(paths["tripinfo.xml"]), **course.figures()}
     figures |= {"longest_stand": course.longest_stand, "cut_short": course.cut_short}
+    if trial.demand == 1 and not (figures["trips"] or figures["pedestrians"] or cancel.is_set()):
+        raise InputError(f"{session.scenario}: there is no demand between its begin and its end")
     figures["locked"] = _locked_signals(session.scene, course)
     if trial.audited:
         audited, breaches = audit_figures(states, retimed, course, own=False, bound_by_max_red=True)

@@ -1,0 +1,80 @@
+"""The search's runs in SUMO so far, and what they make of each plan."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from experiments.retiming.ledger import SEARCH, Entry
+from experiments.retiming.race import Race
+from utlsp.retiming.ring import Plan
+
+# Far from the seeds of the check, and from those that users try first.
+FIRST_SEED = 10_001
+# Each percent that pedestrians lose more than under the own plan counts as this much delay.
+_WALKERS_PENALTY = 2.0
+# A run that locks where the leader does not is given up, long before its delay has all come.
+_CUT_SHORT_FACTOR = 3
+_CENSUS_SLOWDOWN = 1.35
+
+
+class Standings:
+    def __init__(self, own: Plan, entries: Iterable[Entry]) -> None:
+        self.own = own
+        self._runs: dict[Plan, list[Entry]] = {}
+        for entry in entries:
+            if entry.purpose == SEARCH:
+                self.add(entry)
+
+    def add(self, entry: Entry) -> None:
+        self._runs.setdefault(entry.plan, []).append(entry)
+        vars(self).pop("race", None)
+
+    def runs_of(self, plan: Plan) -> list[Entry]:
+        return self._runs.get(plan, [])
+
+    def next_seed(self, plan: Plan) -> int:
+        return FIRST_SEED + len(self.runs_of(plan))
+
+    @cached_property
+    def race(self) -> Race[Plan]:
+        return Race({plan: self._scores(plan) for plan in self._runs})
+
+    def candidates(self) -> list[Plan]:
+        """The best first, without the own plan."""
+        return [plan for plan in self.race.ranking() if any(plan)] if self._runs else []
+
+    def undecided(self) -> list[Plan]:
+        """Pedestrians are compared seed by seed, so the own plan keeps up if there are any."""
+        own, leader = self.runs_of(self.own), self.runs_of(self.race.ranking()[0])
+        behind = own[0].figures["pedestrians"] > 0 and len(own) < len(leader)
+        return [self.own] * behind + self.race.undecided()
+
+    def locks(self) -> Counter[str]:
+        """For each signal, the runs that had a gridlock there."""
+        return Counter(s for own in self._runs.values() for e in own for s in e.figures["locked"])
+
+    def run_seconds(self) -> float:
+        """Of a run like the leader's, without a census."""
+        first, *others = self.runs_of([*self.candidates(), self.own][0])
+        return float(np.median([first.seconds / _CENSUS_SLOWDOWN, *(e.seconds for e in others)]))
+
+    def _scores(self, plan: Plan) -> list[float]:
+        """The delay of everyone, for each trip."""
+        runs, own = ([entry.figures for entry in self.runs_of(side)] for side in (plan, self.own))
+        pairs = [
+            (a["pedestrian_delay"] or 0, b["pedestrian_delay"] or 0)
+            for a, b in zip(runs, own, strict=False)
+        ]
+        now, before = sum(wait for wait, _ in pairs), sum(wait for _, wait in pairs)
+        penalty = 1 + _WALKERS_PENALTY * max(0.0, now / before - 1) if before else 1.0
+        return [
+            penalty
+            * (_CUT_SHORT_FACTOR if run["cut_short"] else 1)
+            * (
+                (run["delay"] or 0)
+                + (run["pedestrian_delay"] or 0) * run["pedestrians"] / max(1, run["trips"])
+            )
+            for run in runs
+        ]
