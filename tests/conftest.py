@@ -1,4 +1,6 @@
+import functools
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -8,8 +10,10 @@ import psutil
 import pytest
 
 from tests.networks import one_crossing
+from tests.scenarios import sumo_tool
 
 UTLSP = str(Path(sys.executable).with_name("utlsp"))
+CASES = Path(__file__).parent / "sumo/cases"
 
 
 @pytest.fixture
@@ -60,6 +64,17 @@ def crossing(tmp_path):
     path = tmp_path / "crossing.json"
     path.write_text(json.dumps(one_crossing()))
     return path
+
+
+@pytest.fixture(scope="session")
+def case(tmp_path_factory):
+    @functools.cache
+    def build(name):
+        folder = shutil.copytree(CASES / name, tmp_path_factory.mktemp(name) / name)
+        sumo_tool(*(folder / "build.txt").read_text().split(), cwd=folder)
+        return folder / "case.sumocfg"
+
+    return build
 
 
 def wait_for(condition, seconds=180):

@@ -12,10 +12,17 @@ from cluster.service.export import job_rows
 from cluster.service.ledger import Ledger
 from cluster.service.views import detail
 from experiments.reports.tables import report_tables
+from experiments.retiming.brief import Brief, survey_site
+from experiments.retiming.ledger import Ledger as TrialLedger
+from experiments.retiming.standings import Standings
 from tests.utlsp.test_store import READERS
 from utlsp.files.results import load_history
 from utlsp.files.schedules import load_schedule
 from utlsp.files.states import load_state
+from utlsp.store.reader import read_table
+from utlsp.store.writer import StoreWriter
+from utlsp.sumo.scenario import Scenario
+from utlsp.sumo.session import open_scenario
 
 STORED = Path(__file__).with_name("stored")
 
@@ -71,3 +78,19 @@ def test_runs_in_sumo_still_open(folder, tmp_path):
     assert delays["own"] == pytest.approx(23.1, abs=0.05)
     assert len(delays) >= 6
     assert "predictive" in experiments.report(folder, out=tmp_path).page.read_text()
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("*/retiming")), ids=lambda p: p.parent.name)
+def test_a_retiming_still_opens_and_resumes(folder, tmp_path):
+    tables = report_tables(folder)
+    assert tables["gain"].loc["100%", "gain"] > 0
+    assert tables["signals"].index.tolist() == ["A0", "B0", "C0"]
+    trials = shutil.copytree(folder / "trials", tmp_path / "trials")
+    with (
+        open_scenario(Scenario(folder / "scenario/s.sumocfg")) as session,
+        StoreWriter(trials) as writer,
+    ):
+        site = survey_site(session, Brief())
+        entries = TrialLedger(writer, site, Brief(), 0).entries
+    assert len(entries) == len(read_table(trials)) > 24
+    assert Standings(site.own, entries).candidates()

@@ -1,5 +1,6 @@
 """What the pool's workers do. Each keeps its scenario loaded from one errand to the next."""
 
+import atexit
 import random
 import time
 from collections.abc import Mapping, Sequence
@@ -29,9 +30,12 @@ from utlsp.sumo.trial import Trial, Verdict, run_trial
 Factors = dict[Turn, Sequence[float]]
 
 _CALIBRATION_SHARE = 0.3
-# Plans differ in what a walker's second is worth, and SUMO's figures choose among them.
-_WALKER_WEIGHTS = (1, 4, 16)
+# Bees differ in their care for walkers, and SUMO's figures choose among their plans.
+_CAUTIONS = (0.3, 1.0, 4.0)
+# Many scenarios have crossings, but leave out the people.
+_LEAST_WALKERS_AN_HOUR = 30
 _sessions = ExitStack()
+atexit.register(_sessions.close)
 
 
 @dataclass(frozen=True)
@@ -107,8 +111,7 @@ def check(
 
 def fly(control: Control, assignment: Assignment, knowledge: Knowledge, flight: Flight) -> Haul:
     """Corrects the model by what SUMO has shown, and searches on it."""
-    chance, cancelled = random.Random(flight.seed), control.cancel.is_set
-    setting = _setting(assignment, knowledge, flight, chance.choice(_WALKER_WEIGHTS))
+    setting, cancelled = _setting(assignment, knowledge, flight), control.cancel.is_set
     _load_kernel(setting)
     go_on = until(flight.seconds, cancelled)
     calibrate(
@@ -132,7 +135,7 @@ def step_aside(
     control: Control, assignment: Assignment, knowledge: Knowledge, flight: Flight
 ) -> Haul:
     assert flight.start
-    return Haul(nudge(Model(_setting(assignment, knowledge, flight, 1)), flight.start, flight.seed))
+    return Haul(nudge(Model(_setting(assignment, knowledge, flight)), flight.start, flight.seed))
 
 
 def _load_kernel(setting: Setting) -> None:
@@ -140,22 +143,22 @@ def _load_kernel(setting: Setting) -> None:
     Model(setting).cost()
 
 
-def _setting(
-    assignment: Assignment, knowledge: Knowledge, flight: Flight, walker_weight: float
-) -> Setting:
+def _setting(assignment: Assignment, knowledge: Knowledge, flight: Flight) -> Setting:
     site, traffic, network = site_of(assignment), knowledge.traffic, _network(assignment, knowledge)
     records = [knowledge.own_states[signal.name] for signal in site.signals]
-    walkers = [
-        np.array(
-            [walker_weight * traffic.walkers[signal.name, n] for n in range(len(record[0][1]))]
-        )
-        for signal, record in zip(site.signals, records, strict=True)
-    ]
+    least = _LEAST_WALKERS_AN_HOUR * (traffic.end - traffic.begin) / 3600
+    walkers = [np.zeros(len(record[0][1])) for record in records]
+    for signal, counts in zip(site.signals, walkers, strict=True):
+        for light in (way.light for way in signal.connections if way.walking):
+            counts[light] = max(least, traffic.walkers[signal.name, light])
+    caution = random.Random(flight.seed).choice(_CAUTIONS) if traffic.walkers else _CAUTIONS[0]
     known = np.array([flight.factors.get(turn, (1.0, 1.0, 1.0)) for turn in network.turns]).reshape(
         -1, 3
     )
     locks = np.array([flight.locks.get(signal.name, 0) for signal in site.signals])
-    return Setting(site.rings, network, records, walkers, locks, traffic.begin, traffic.end, known)
+    return Setting(
+        site.rings, network, records, walkers, caution, locks, traffic.begin, traffic.end, known
+    )
 
 
 @lru_cache(maxsize=1)

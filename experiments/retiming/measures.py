@@ -26,10 +26,10 @@ def traced_period(scene: Scene) -> tuple[float, float]:
 
 
 def measure(site: Site, traffic: Traffic, states: Mapping[str, States]) -> dict[str, Any]:
-    scene, turns = site.session.scene, Junctions.of(site.session.scene).turns
+    scene, junctions = site.session.scene, Junctions.of(site.session.scene)
     kinds: dict[Turn, Counter[Kind]] = defaultdict(Counter)
     for trip in traffic.trips:
-        for turn in filter(None, map(turns.get, itertools.pairwise(trip.route))):
+        for turn in junctions.along(trip.route, traffic.closed_to[trip.kind.vehicle_class]):
             kinds[turn][trip.kind] += 1
     approaches: list[dict[str, Any]] = []
     crossings: list[dict[str, Any]] = []

@@ -1,30 +1,16 @@
 """Small scenarios, each with the right value for one kind of programme or street."""
 
-import functools
 import itertools
 import shutil
-from pathlib import Path
 
 import pytest
 
-from tests.scenarios import intergreens, lengths, run, shown, spells, sumo_tool
+from tests.scenarios import intergreens, lengths, run, shown, spells
 
-CASES = Path(__file__).with_name("cases")
 OTHERS = ["predictive", "max-pressure", "actuated", "actuated-skip", "delay-based"]
 each_controller = pytest.mark.parametrize("controller", OTHERS)
 some_controllers = pytest.mark.parametrize("controller", ["predictive", "actuated-skip"])
 NORTH, EAST, RED = "GGgrrrGGgrrr", "rrrGGgrrrGGg", "r" * 12
-
-
-@pytest.fixture(scope="session")
-def case(tmp_path_factory):
-    @functools.cache
-    def build(name):
-        folder = shutil.copytree(CASES / name, tmp_path_factory.mktemp(name) / name)
-        sumo_tool(*(folder / "build.txt").read_text().split(), cwd=folder)
-        return folder / "case.sumocfg"
-
-    return build
 
 
 def clean(path, **settings):

@@ -30,6 +30,12 @@ def test_a_network_in_the_folder_above_is_found(tmp_path, plain):
     assert figures(scenario(tmp_path / "a,b/c", net_file="../n.net.xml", options={})) == plain
 
 
+def test_a_list_of_files_may_have_spaces(tmp_path, plain):
+    (tmp_path / "b c.xml").write_text("<additional/>")
+    options = {"additional-files": f"a.add.xml, b%20c.xml , {tmp_path}/b c.xml"}
+    assert figures(scenario(tmp_path, options=options)) == plain
+
+
 def test_an_error_names_the_users_own_folder(tmp_path):
     path = scenario(tmp_path / "a,b", additional="<broken")
     with pytest.raises(utlsp.InputError, match=r"a,b/a\.add\.xml"):

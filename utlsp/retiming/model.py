@@ -21,6 +21,8 @@ _DRAIN_SECONDS = 240
 _BLOCKING_COST, _LOCKED_FACTOR, _MOST_LOCKS = 4.0, 4.0, 3
 # Signals that have fewer of their vehicles in common hardly feel each other.
 _TIED_SHARE = 0.12
+# What a turn's mean delay has beyond this counts twice, so that none is starved for the others.
+_PATIENCE_SECONDS = 60.0
 _SPEED_DEVIATION = 0.06
 _DEPARTURE_SECONDS = 8.0
 
@@ -32,7 +34,8 @@ class Setting:
     rings: Sequence[Ring]
     network: Network
     records: Sequence[States]  # What each signal showed under its own logic.
-    walkers: Sequence[Array]  # [signal][light] how many cross, times their weight.
+    walkers: Sequence[Array]  # [signal][light] how many cross.
+    caution: float  # What it counts that they wait longer than under the own logic.
     locks: Array  # [signal] the runs in SUMO that had a gridlock there.
     begin: float
     end: float
@@ -45,7 +48,7 @@ class Model:
         network, self._tick = setting.network, setting.rings[0].tick
         self._first_tick = round(setting.begin / self._tick)
         self.ties = network.flows + network.flows.T
-        volumes = np.bincount(network.signals, network.volumes, len(self.ties))
+        self._volumes = volumes = np.bincount(network.signals, network.volumes, len(self.ties))
         tied = self.ties > _TIED_SHARE * np.minimum.outer(volumes, volumes)
         self.neighbours = [np.flatnonzero(row).tolist() for row in tied]
         self._patterns = lru_cache(maxsize=20_000)(self._pattern)
@@ -116,7 +119,8 @@ class Model:
     def cost_within(self, region: Array) -> float:
         self._state.active[:] = region
         cost = simulate(self.setting.network.lanes, self._lights, self._state)
-        return float(cost + self._walkers_cost @ region)
+        starving = self._state.delay - _PATIENCE_SECONDS * self.setting.network.volumes
+        return float(cost + starving[starving > 0].sum() + self._walkers_cost @ region)
 
     def redraw(self, seed: int) -> None:
         """Other speeds and departures, so that a search cannot fit one day's chances."""
@@ -128,13 +132,16 @@ class Model:
         steps["travel"] = usual["travel"] * factor
 
     def _write(self, signal: int, splits: tuple[int, ...] | None) -> None:
-        waits, self._walkers_cost[signal] = self._patterns(signal, splits)
+        (waits, wait), (_, own_wait) = (self._patterns(signal, own) for own in (splits, None))
+        # However few the walkers are, each second more counts as if vehicles waited it too.
+        reluctance = self.setting.caution * self._volumes[signal] * max(0.0, wait - own_wait)
+        self._walkers_cost[signal] = self.setting.walkers[signal].sum() * wait + reluctance
         start = self._lights.starts[signal]
         self._lights.waits[start : start + waits.size] = waits.ravel()
         self._lights.periods[signal] = len(waits)
 
     def _pattern(self, signal: int, splits: tuple[int, ...] | None) -> tuple[Array, float]:
-        """The ticks until each light lets vehicles go, and what the walkers' waits cost."""
+        """The ticks until each light lets vehicles go, and the walkers' mean wait."""
         if splits:
             greens = self.rings[signal].greens(splits)
         else:
@@ -144,7 +151,8 @@ class Model:
         waits = ticks_to_green(greens)
         # Such as a turn on red: whoever has a light that is never green does not wait for it.
         waits[:, ~greens.any(axis=0)] = 0
-        walkers = float(waits.mean(axis=0) @ self.setting.walkers[signal]) * self._tick
+        walkers = self.setting.walkers[signal]
+        wait = float(waits.mean(axis=0) @ walkers) * self._tick / (walkers.sum() or 1)
         for late in range(1, round(_LATE_SECONDS / self._tick) + 1):
             waits[np.roll(greens, late, axis=0)] = 0
-        return np.minimum(waits, np.iinfo(np.int16).max).astype(np.int16), walkers
+        return np.minimum(waits, np.iinfo(np.int16).max).astype(np.int16), wait

@@ -221,7 +221,7 @@ class _Builder:
                 ways = leading
             else:
                 to_change = 0.0
-            if pair in self._turn_at:
+            if pair in self._turn_at and any(way.light != NONE for way in ways):
                 turn, to_line = self._turn_at[pair], 0.0
             found.append((ways, turn if to_line < _QUEUEING_METRES else None))
             length = self._lanes[ways[0].lane].length

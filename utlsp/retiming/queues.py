@@ -18,8 +18,6 @@ _GAP_SECONDS = 4.5
 # Room that the first vehicle of a queue leaves reaches each one behind it this much later.
 _WAVE_SECONDS = 1.0
 _RETRY_SECONDS = 3.0
-# What one wait has beyond this counts twice, so that nobody is starved for the others' sake.
-_PATIENCE_SECONDS = 100.0
 
 # One line of the cache each. A vehicle's steps are in a row.
 STEP = np.dtype(
@@ -222,4 +220,4 @@ def _schedule(state: State, number: int, time: float) -> None:
 def _charge(state: State, step: Any, now: float) -> float:
     wait = max(0.0, now - step.entered - step.travel)
     state.delay[step.turn] += wait
-    return wait + max(0.0, wait - _PATIENCE_SECONDS)
+    return wait

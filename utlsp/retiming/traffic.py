@@ -1,6 +1,8 @@
 """What a census of one simulation finds. Units are metres and seconds."""
 
+import itertools
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,20 +22,27 @@ class Turn(NamedTuple):
 
 class Junctions(NamedTuple):
     turns: dict[tuple[str, str], Turn]  # By its two edges.
+    lanes: dict[Turn, set[str]]  # Those that have a light. A turn can have others too.
     crossings: dict[str, tuple[str, int]]  # The signal and light of each, by its edge.
     traced: tuple[float, float] = (0.0, 0.0)  # Between these times, every position is kept.
 
     @classmethod
     def of(cls, scene: Scene) -> "Junctions":
-        found = cls({}, {})
+        found = cls({}, {}, {})
         for name, installation in scene.installations.items():
             for way in installation.connections:
                 source, target = scene.lanes[way.source].edge, scene.lanes[way.target].edge
                 if way.walking:
                     found.crossings[scene.lanes[way.inside[0]].edge] = name, way.light
                 elif not source.startswith(":"):
-                    found.turns[source, target] = Turn(name, source, target)
+                    found.turns[source, target] = turn = Turn(name, source, target)
+                    found.lanes.setdefault(turn, set()).add(way.source)
         return found
+
+    def along(self, route: Sequence[str], closed: set[str]) -> Iterator[Turn]:
+        """Those at which a vehicle that may not use the `closed` lanes meets a light."""
+        turns = filter(None, map(self.turns.get, itertools.pairwise(route)))
+        return (turn for turn in turns if self.lanes[turn] - closed)
 
 
 class Kind(NamedTuple):

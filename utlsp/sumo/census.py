@@ -1,6 +1,5 @@
 """Follows everyone through the signals, once a second. It runs in SUMO's process."""
 
-import itertools
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ _ROUNDING_METRES = 0.1
 
 @dataclass(slots=True)
 class _Vehicle:
+    vehicle_class: str
     length: float
     owed: float  # Its wait to depart, which its first stop line may have caused.
     metres: float = 0.0
@@ -80,25 +80,21 @@ class Census:
         api, traffic = self._api, self._traffic
         for name in api.simulation.getPendingVehicles():
             trip = self._note_trip(name, 0.0)
-            metres = 0.0
-            for pair in itertools.pairwise(trip.route):
-                metres += self._length(pair[0])
-                if turn := self._junctions.turns.get(pair):
-                    if metres < self._reach(turn):
-                        self._count(_Vehicle(0.0, self._now - trip.departure), turn)
-                    break
-        for kind in {trip.kind.vehicle_class for trip in traffic.trips}:
-            traffic.closed_to[kind] = {
-                lane for lane in api.lane.getIDList() if kind in api.lane.getDisallowed(lane)
-            }
+            kind = trip.kind.vehicle_class
+            if turn := next(self._junctions.along(trip.route, self._closed_to(kind)), None):
+                before = trip.route[: trip.route.index(turn.source) + 1]
+                if sum(map(self._length, before)) < self._reach(turn):
+                    self._count(_Vehicle(kind, 0.0, self._now - trip.departure), turn)
         traffic.end = self._now
         return traffic
 
     def _meet(self, name: str) -> _Vehicle:
         api = self._api.vehicle
         metres = api.getDistance(name)
-        self._note_trip(name, max(0.0, api.getLanePosition(name) - metres))
-        vehicle = _Vehicle(api.getLength(name), api.getDepartDelay(name), metres)
+        trip = self._note_trip(name, max(0.0, api.getLanePosition(name) - metres))
+        vehicle = _Vehicle(
+            trip.kind.vehicle_class, api.getLength(name), api.getDepartDelay(name), metres
+        )
         self._look_ahead(name, vehicle)
         return vehicle
 
@@ -131,7 +127,7 @@ class Census:
         api = self._api.vehicle
         # Inside a junction, the index is still that of the edge before it.
         route = api.getRoute(name)[api.getRouteIndex(name) + api.getRoadID(name).startswith(":") :]
-        turns = filter(None, map(self._junctions.turns.get, itertools.pairwise(route)))
+        turns = self._junctions.along(route, self._closed_to(vehicle.vehicle_class))
         vehicle.turn, vehicle.line, vehicle.counted = next(turns, None), math.inf, False
         if turn := vehicle.turn:
             ahead = api.getDrivingDistance(name, turn.source, self._length(turn.source))
@@ -163,6 +159,14 @@ class Census:
                 traffic.walkers[light] += self._before.get(name) != light
                 traffic.walkers_wait[light] += seconds * (api.getWaitingTime(name) > 0)
         self._before = waiting
+
+    def _closed_to(self, vehicle_class: str) -> set[str]:
+        lanes, known = self._api.lane, self._traffic.closed_to
+        if vehicle_class not in known:
+            known[vehicle_class] = {
+                lane for lane in lanes.getIDList() if vehicle_class in lanes.getDisallowed(lane)
+            }
+        return known[vehicle_class]
 
     def _read_kind(self, name: str) -> Kind:
         types = self._api.vehicletype

@@ -114,4 +114,4 @@ def _as_seen_from(folder: Path, path: Path) -> str:
         link = folder / STAND_INS / f"folder-{len(list((folder / STAND_INS).iterdir()))}"
         link.symlink_to(Path("..", relative), target_is_directory=True)
         relative = str(link.relative_to(folder))
-    return str(Path(relative, path.name))
+    return str(Path(relative, path.name.replace("%", "%25")))

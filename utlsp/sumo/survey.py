@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from utlsp.control.scene import (
     Connection,
@@ -26,7 +27,12 @@ _ANY_SPEED = 100.0
 
 
 def input_files(api: Any, option: str) -> list[Path]:
-    names = (name.strip() for name in api.simulation.getOption(option).split(","))
+    """SUMO reports a configuration's names as they were written, with its folder before each."""
+    names = api.simulation.getOption(option).split(",")
+    if configuration := api.simulation.getOption("configuration-file"):
+        home = Path(configuration).parent
+        written = (unquote(name.removeprefix(f"{home}/").strip()) for name in names)
+        return [home / name for name in written if name]
     return [Path(name) for name in names if name]
 
 

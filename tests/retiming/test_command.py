@@ -1,0 +1,98 @@
+import json
+import signal
+
+import pandas as pd
+import pytest
+
+import experiments
+import utlsp
+from tests.conftest import wait_for
+from tests.scenarios import scenario, sumo_tool
+from utlsp.store.reader import read_table
+from utlsp.sumo.trips import trip_figures
+
+STREET = ["--grid", "--grid.x-number=3", "--grid.y-number=1", "--grid.length=200"]
+STREET += ["--grid.attach-length=150", "--tls.set=A0,B0,C0"]
+WAYS = [("left0A0", "C0right0", 5), ("right0C0", "A0left0", 9), ("top1B0", "B0bottom1", 25)]
+DEMAND = "".join(f'<flow id="{a}" from="{a}" to="{b}" end="400" period="{p}"/>' for a, b, p in WAYS)
+
+
+def test_a_street_is_retimed_across_an_interruption(tmp_path, cli, spawn):
+    path = scenario(tmp_path / "in", STREET, DEMAND, options={"end": 600})
+    command = ["sumo", "retime", path, "--out", "out", "--signal", "A0", "--signal", "B0"]
+    command += ["--min-cycle", 40, "--max-cycle", 70]
+    out = tmp_path / "out"
+
+    def plans():
+        runs = read_table(out / "trials")
+        return runs[runs["method"] == "search"]
+
+    first = spawn(*command, "--seconds", 45)
+    wait_for(lambda: plans()["schedule"].nunique() > 2 or first.poll() is not None)
+    first.send_signal(signal.SIGINT)
+    assert "The same command resumes" in first.communicate()[0]
+    assert first.returncode == 130
+    before = read_table(out / "trials")
+
+    printed = cli(*command, "--seconds", 1, "--json")
+    runs = read_table(out / "trials")
+    assert runs["run_id"].tolist()[: len(before)] == before["run_id"].tolist()
+    assert not runs.duplicated(["method", "schedule", "seed", "details"]).any()
+    assert not set(plans()["seed"]) & set(runs[runs["method"] == "check"]["seed"])
+    assert printed["adopted"]
+    assert [row["demand"] for row in printed["gain"]] == [0.9, 1, 1.1]
+    assert printed["gain"][1]["gain %"] > 25
+    signals = pd.read_csv(out / "report/signals.csv")
+    assert signals["signal"].tolist() == ["A0", "B0"]
+    assert signals["cycle s"].between(40, 70).all()
+    assert pd.read_csv(out / "report/safety.csv")["breaches"].max() == 0
+    assert pd.read_csv(out / "report/approaches.csv")["signal"].nunique() == 3
+    sheet = pd.read_csv(out / "report/signal-1-A0.csv", index_col=0)
+    assert (
+        sheet.loc[["stage 0", "stage 2"], ["green s", "change s"]].sum().sum()
+        == signals["cycle s"][0]
+    )
+    result = json.loads((out / "retiming.json").read_text())
+    assert sorted(result["corridor"]["signals"]) == ["A0", "B0", "C0"]
+
+    options = "--seed=1001 --tripinfo-output=t.xml --tripinfo-output.write-unfinished"
+    options += " --xml-validation=never -a out/plan.add.xml"
+    sumo_tool("sumo", "-c", path, *options.split(), cwd=tmp_path)
+    checked = next(r for r in result["runs"] if (r["side"], r["demand"]) == ("plan", 1))
+    assert trip_figures(tmp_path / "t.xml")["delay"] == checked["delay"]
+
+    with pytest.raises(utlsp.InputError, match=r"out: .* begun with max_cycle 70.0; choose"):
+        experiments.retime(path, out, signals=["A0", "B0"], min_cycle=40)
+    (path.parent / "d.rou.xml").write_text(f"<routes>{DEMAND.replace('400', '300')}</routes>")
+    with pytest.raises(utlsp.InputError, match="begun with other files"):
+        experiments.retime(path, out, signals=["A0", "B0"], min_cycle=40, max_cycle=70)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"signals": "A1"}, r"s.sumocfg: no signal 'A1'"),
+        ({"max_cycle": 12}, r"signal A0: a cycle of 12 s cannot be kept; .* need 16 s"),
+        ({"min_cycle": 90, "max_cycle": 60}, "min_cycle, 90 s, is over max_cycle, 60 s"),
+        ({"begin": "7.30h"}, "begin: .*'7.30h'"),
+        ({"begin": "0:75"}, "begin: expected seconds, or a time such as 7:30"),
+        ({"begin": "0:02", "end": 100}, "begin, 120 s, is not before end, 100 s"),
+        ({"begin": 200}, "s.sumocfg: there is no demand"),
+        ({"seconds": float("nan")}, "seconds: expected a number above 0"),
+    ],
+)
+def test_bad_input_is_refused_and_leaves_nothing(junction, tmp_path, options, message):
+    with pytest.raises(utlsp.InputError, match=message):
+        experiments.retime(junction, tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_plan_of_the_users_is_not_replaced(junction, tmp_path):
+    (tmp_path / "plan.add.xml").write_text("mine")
+    with pytest.raises(utlsp.InputError, match=r"plan\.add\.xml of other work is there"):
+        experiments.retime(junction, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def junction(tmp_path_factory):
+    return scenario(tmp_path_factory.mktemp("junction"))

@@ -1,0 +1,105 @@
+"""The fast model, on one junction whose right values can be worked out by hand."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from tests.control.junctions import EAST, NORTH, cycle, scene
+from utlsp.control.signals.rules import Safety
+from utlsp.control.signals.signal import read_signals
+from utlsp.retiming.calibration import Sighting, calibrate
+from utlsp.retiming.forage import forage, judge, nudge
+from utlsp.retiming.model import Model, Setting
+from utlsp.retiming.network import build_network, saturation_headway
+from utlsp.retiming.queues import HEADWAY
+from utlsp.retiming.ring import Ring, Timing
+from utlsp.retiming.traffic import Kind, Traffic, Trip
+from utlsp.retiming.webster import stage_loads, webster
+
+CAR = Kind("passenger", 7.5, 2.6, 1.0, 50.0)
+HEADWAY_SECONDS = saturation_headway(CAR, 13.9)
+EVEN = (Timing((30, 30), 0),)
+
+
+def setting(walkers=0, **hourly):
+    """`ns=600` is 600 vehicles from north to south, evenly spaced."""
+    streets = scene(cycle(NORTH, EAST))
+    signals, _ = read_signals(streets, (), Safety())
+    trips = [
+        Trip(CAR, time, 0.0, 1.0, (f"{way[0]}-in", f"{way[1]}-out"), {})
+        for way, count in hourly.items()
+        for time in np.arange(count) * 3600 / count
+    ]
+    network = build_network(streets, signals, Traffic(0, 3600, trips, {"passenger": set()}))
+    crossing = [np.eye(16)[1] * walkers]
+    factors, rings = np.ones((len(network.turns), 3)), [Ring(signals[0], 3600, None, None)]
+    return Setting(rings, network, [[(0.0, NORTH)]], crossing, 0.0, np.zeros(1), 0, 3600, factors)
+
+
+def mean_delays(own, plan):
+    model = Model(own)
+    model.cost(plan)
+    return model.delays / own.network.volumes
+
+
+def steps(count):
+    counter = itertools.count()
+    return lambda: next(counter) < count
+
+
+def test_even_arrivals_have_websters_uniform_delay():
+    # The model's green begins 3.1 s late, and runs 2 s into the yellow.
+    red, load = 35 + 3.1 - 2, 601 * HEADWAY_SECONDS / 3600
+    [delay] = mean_delays(setting(ns=601), EVEN)
+    assert delay == pytest.approx(red**2 / (2 * 60 * (1 - load)), rel=0.06)
+
+
+def test_a_signal_without_a_timing_replays_its_record():
+    north, east = mean_delays(setting(ns=600, ew=100), (None,))
+    assert north == 0
+    assert mean_delays(setting(ns=2000), (None,))[0] > 100 > east
+
+
+def test_a_turn_waits_for_gaps_and_holds_up_those_behind():
+    alone = mean_delays(setting(ne=100, ns=300), EVEN)
+    opposed = mean_delays(setting(ne=100, ns=300, sn=700), EVEN)
+    assert opposed[0] > alone[0] + 10
+    assert opposed[1] > alone[1]
+
+
+def test_websters_cycle_and_splits():
+    own = setting(ns=800, sn=300, ew=400)
+    [loads] = stage_loads(own)
+    assert loads == pytest.approx(np.array([800, 400]) * HEADWAY_SECONDS / 3600)
+    [timing] = webster(own, [loads])
+    assert timing.cycle == round((1.5 * 10 + 5) / (1 - loads.sum()))
+    assert (timing.splits[0] - 5) / (timing.splits[1] - 5) == pytest.approx(2, rel=0.1)
+    assert [webster(setting(ns=50), [loads / 9], c)[0].cycle for c in (50, 80)] == [50, 40]
+
+
+def test_the_search_comes_near_the_best_of_all_plans():
+    model = Model(setting(ns=700, ew=250))
+    plans = [(Timing(s, 0),) for s in itertools.product(range(20, 70, 4), range(10, 36, 2))]
+    best = min(judge(model, plan, 0) for plan in plans)
+    found = forage(model, (Timing((15, 100), 0),), [], 1, steps(1500))
+    assert judge(model, found, 0) < 1.05 * best
+    near = {nudge(model, found, seed) for seed in range(5)} - {found}
+    assert near
+    assert all(model.rings[0].allows(timing.splits) for (timing,) in near)
+
+
+def test_walkers_count_by_their_mean_wait():
+    with_walkers, without = (Model(setting(n, ns=100)).cost(EVEN) for n in (10, 0))
+    assert with_walkers - without == pytest.approx(10 * 35 * 36 / 2 / 60)
+
+
+def test_calibration_finds_the_approach_that_is_slower_than_it_looks():
+    true, plans = setting(ns=600, ew=500), [EVEN, (Timing((50, 40), 0),), (Timing((35, 27), 0),)]
+    true.factors[1, HEADWAY] = 1.3
+    seen = [dict(zip(true.network.turns, mean_delays(true, plan), strict=True)) for plan in plans]
+    fitted = setting(ns=600, ew=500)
+    calibrate(fitted, list(map(Sighting, plans, seen)), 0, steps(400))
+    assert fitted.factors[0, HEADWAY] < 1.15 < fitted.factors[1, HEADWAY]
+    assert mean_delays(fitted, plans[2]) == pytest.approx(mean_delays(true, plans[2]), rel=0.25)
+    assert mean_delays(setting(ns=600, ew=500), plans[2])[1] < mean_delays(true, plans[2])[1] / 3

@@ -1,0 +1,93 @@
+"""Which plan wins, and what is said of it."""
+
+from pathlib import Path
+
+import pytest
+
+import experiments
+from experiments.retiming import verdict
+from experiments.retiming.figures import green_band
+from experiments.retiming.race import Race
+from experiments.retiming.result import Crossing, Run, StopLine, read_result, save_result
+
+STORED = Path(__file__).parents[1] / "stored/v1/retiming"
+QUIET = dict.fromkeys(["served", "jams", "gridlocks", "collisions", "emergency_brakings"], 0)
+
+
+def runs(own, plan, breaches=0, walkers=(None, None)):
+    return [
+        Run(side=side, demand=1, seed=seed, delay=delay, pedestrian_delay=wait, **QUIET, **audit)
+        for side, delays, wait, audit in zip(
+            ("own", "plan"),
+            (own, plan),
+            walkers,
+            ({"breaches": None, "findings": []}, {"breaches": breaches, "findings": ["short"]}),
+            strict=True,
+        )
+        for seed, delay in enumerate(delays)
+    ]
+
+
+def test_the_gain_is_taken_seed_by_seed():
+    usual = verdict.gains(runs([50, 60, 70, 80, 90], [49, 58, 67, 76, 85])).loc[1.0]
+    assert (usual["gain"], usual["plan, worst"]) == (3, 85)
+    assert usual["± 95%"] == pytest.approx(2.776 * (2.5 / 5) ** 0.5, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("plan", "breaches", "adopted"),
+    [
+        ([40, 41, 39, 40, 42], 0, True),
+        ([49, 49, 49, 49, 10], 0, True),
+        ([45, 55, 45, 52, 48], 0, False),
+        ([50, 50, 50, 50, 50], 0, False),
+        ([40, 41, 39, 40, 42], 1, False),
+    ],
+)
+def test_a_plan_must_be_safe_and_surely_better(plan, breaches, adopted):
+    assert verdict.beats_own(runs([50] * 5, plan, breaches)) == adopted
+
+
+def test_whoever_is_worse_off_is_named(tmp_path):
+    result = read_result(STORED)
+    assert verdict.concerns(result) == []
+    result.runs = runs([50] * 5, [40] * 5, walkers=(20, 25))
+    starving = next(row for row in result.approaches if row.side == "plan")
+    starving.delay, starving.approach = 300, "=<b>x"
+    result.crossings = [
+        Crossing(side=side, signal="X", light=4, volume=0, wait=None, expected_wait=wait)
+        for side, wait in (("own", 10), ("plan", 30))
+    ]
+    result.sheets, result.corridor = [result.sheets[0].model_copy(update={"groups": []})], None
+    save_result(tmp_path, result)
+    report = experiments.report(tmp_path)
+    assert [note.partition(":")[0] for note in report.notes] == [
+        "Approaches at level F, or with more traffic than green",
+        "Pedestrians are worse off",
+        "Crossings with a longer wait",
+    ]
+    page = report.page.read_text()
+    assert "=&lt;b&gt;x" in page
+    assert not any(text in page for text in ("<b>", "No approach is starved", "not worse off"))
+    assert "'=<b>x" in (tmp_path / "report/approaches.csv").read_text()
+
+
+def test_levels_of_service():
+    assert "".join(map(verdict.level_of_service, [10, 10.1, 35, 55, 80, 80.1])) == "ABCDEF"
+
+
+def test_a_band_is_who_meets_green_everywhere():
+    greens = {0: [(0, 30)], 100: [(20, 50)], 300: [(0, 45), (55, 90)]}
+    lines = [StopLine(metres=metres, speed=10, greens=own) for metres, own in greens.items()]
+    assert green_band(lines) == [(10, 15), (25, 30)]
+
+
+def test_one_lucky_run_earns_more_seeds_but_not_the_lead():
+    race = Race({"steady": [40, 41, 39, 40], "lucky": [39.5], **{n: [60] for n in range(30)}})
+    assert race.ranking()[:2] == ["steady", "lucky"]
+    assert race.undecided() == ["lucky"]
+
+
+def test_a_seed_that_is_hard_for_all_is_held_against_none():
+    scores = {name: [50 + n, 80 + n] for n, name in enumerate("abc")} | {"once": [55]}
+    assert Race(scores).ranking() == ["a", "b", "c", "once"]

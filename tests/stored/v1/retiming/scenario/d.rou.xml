@@ -1,0 +1,1 @@
+<routes><flow id="left0A0" from="left0A0" to="C0right0" end="400" period="5"/><flow id="right0C0" from="right0C0" to="A0left0" end="400" period="9"/><flow id="top1B0" from="top1B0" to="B0bottom1" end="400" period="25"/></routes>
