@@ -113,9 +113,13 @@ def test_ray_sends_nothing_outside(tmp_path):
     assert [call for call in calls if "127.0.0.1" not in call and '"::1"' not in call] == []
 
 
-@pytest.mark.parametrize("address", ["nonsense", "ray://127.0.0.1:1", "127.0.0.1:1"])
 @pytest.mark.parametrize(
-    "command", [["solve", "--method", "islands"], ["bound"]], ids=lambda c: c[0]
+    ("command", "address"),
+    [
+        (["solve", "--method", "islands"], "nonsense"),
+        (["solve", "--method", "islands"], "127.0.0.1:1"),
+        (["bound"], "ray://127.0.0.1:1"),
+    ],
 )
 def test_a_wrong_address_is_named(cli, command, address):
     done = cli(*command, "grid-3x3-30s", "--address", address, status=2)

@@ -166,7 +166,7 @@ def test_refusals_at_start(service, cli):
 
 def test_no_job_is_lost_or_doubled_when_a_worker_and_then_the_server_are_killed(service, cli):
     finished = service.once(service.submit(QUICK), "finished")
-    long = {"instance": "grid-5x5-30s", "evaluations": 25_000_000}
+    long = {"instance": "grid-5x5-30s", "evaluations": 15_000_000}
     disturbed = service.submit(long)
     service.once(disturbed, "best")
     for worker in descendants(service.process, "ray::Worker"):

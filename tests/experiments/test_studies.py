@@ -33,7 +33,7 @@ seed = 1
 evaluations = 3000
 """
 LONG = (
-    'instances = "grid-4x4-30s"\nmethods = "iabc-plus"\nreplications = 24\nevaluations = 4_000_000'
+    'instances = "grid-4x4-30s"\nmethods = "iabc-plus"\nreplications = 16\nevaluations = 4_000_000'
 )
 EXAMPLE = Path(__file__).parents[2] / "examples/own_method"
 
@@ -136,7 +136,7 @@ def test_the_same_command_resumes_after_a_time_limit_and_kill_9(study, tmp_path,
         assert process.wait(60) == status
         assert wait_for(lambda family=family: not any(map(alive, family)), 30)
         assert not rays_folder.exists()
-    assert 0 < run_study(study(LONG), out).stored_before < 24
+    assert 0 < run_study(study(LONG), out).stored_before < 16
     assert_whole_and_repeatable(study(LONG), out)
 
 

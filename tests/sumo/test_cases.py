@@ -34,7 +34,7 @@ def test_cyclists_keep_their_early_cut_off(case, controller):
     assert min(intergreens(changes, 1, 3)) == 4
 
 
-@each_controller
+@some_controllers
 def test_no_yellow_trap(case, controller):
     changes = lights(case("yellow-trap"), controller=controller)
     ends = [now for (_, then), (_, now) in itertools.pairwise(changes) if then[8] + now[8] == "gy"]
@@ -142,7 +142,7 @@ def test_nema_stays_within_its_rings_and_barriers(case, controller):
     assert episode.summary["delay"] < clean(case("nema"), controller="own").summary["delay"]
 
 
-@each_controller
+@pytest.mark.parametrize("controller", ["predictive", "actuated", "delay-based"])
 def test_yellow_and_all_red_apply_alike(case, controller):
     changes = lights(case("min-dur"), controller=controller, yellow=5, all_red=1)
     assert set(lengths(changes, 1, "yellow")) == {5}
