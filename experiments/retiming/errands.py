@@ -146,7 +146,8 @@ def _load_kernel(setting: Setting) -> None:
 def _setting(assignment: Assignment, knowledge: Knowledge, flight: Flight) -> Setting:
     site, traffic, network = site_of(assignment), knowledge.traffic, _network(assignment, knowledge)
     records = [knowledge.own_states[signal.name] for signal in site.signals]
-    least = _LEAST_WALKERS_AN_HOUR * (traffic.end - traffic.begin) / 3600
+    busy = traffic.busy_share * (traffic.end - traffic.begin)
+    least = _LEAST_WALKERS_AN_HOUR * busy / 3600
     walkers = [np.zeros(len(record[0][1])) for record in records]
     for signal, counts in zip(site.signals, walkers, strict=True):
         for light in (way.light for way in signal.connections if way.walking):
@@ -157,7 +158,16 @@ def _setting(assignment: Assignment, knowledge: Knowledge, flight: Flight) -> Se
     )
     locks = np.array([flight.locks.get(signal.name, 0) for signal in site.signals])
     return Setting(
-        site.rings, network, records, walkers, caution, locks, traffic.begin, traffic.end, known
+        site.rings,
+        network,
+        records,
+        walkers,
+        caution,
+        locks,
+        traffic.begin,
+        traffic.end,
+        busy,
+        known,
     )
 
 

@@ -65,6 +65,7 @@ def _approaches(
         closed = traffic.closed_to[kinds[turn].most_common(1)[0][0].vehicle_class]
         ways[turn] = [way for way in own if way.source not in closed] or own
     shares = _shares_of_green(scene, signal, traffic, kinds, ways, record)
+    busy = traffic.busy_share
     for edge in dict.fromkeys(turn.source for turn in ways):
         turns = [turn for turn in ways if turn.source == edge]
         arrived = sum(traffic.arrived[turn] for turn in turns)
@@ -75,14 +76,15 @@ def _approaches(
             for some in itertools.combinations(turns, size + 1)
         )
         queues = list(traffic.queues.get(edge, Counter()).elements())
+        queues += [0] * (round(busy * traffic.samples) - len(queues))
         yield {
             "signal": signal.name,
             "approach": edge,
             "origin": origin(scene.lanes[ways[turns[0]][0].source]),
-            "volume": 3600 * arrived / (traffic.end - traffic.begin),
-            "saturation": saturation,
+            "volume": 3600 * arrived / (busy * (traffic.end - traffic.begin)),
+            "saturation": saturation / busy,
             "delay": sum(traffic.delay[turn] for turn in turns) / arrived,
-            "queue": float(np.percentile(queues + [0] * (traffic.samples - len(queues)), 95)),
+            "queue": float(np.percentile(queues or [0], 95)),
         }
 
 

@@ -86,7 +86,7 @@ def _flat(figures: dict[str, pd.DataFrame], adopted: bool) -> pd.DataFrame:
             f"{title} {_SIDES[side]}" if adopted else title: sides[side]
             for title, sides in figures.items()
             for side in _SIDES
-            if side in sides
+            if adopted or side == "own"
         }
     )
 

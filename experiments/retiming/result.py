@@ -1,9 +1,9 @@
 """`retiming.json`: all that the report needs, so that it can be written without the scenario."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from utlsp.errors import InputError
 from utlsp.errors.validation import explain
@@ -101,7 +101,7 @@ class Direction(_Part):
 class Corridor(_Part):
     signals: dict[str, float] = Field(min_length=1)  # Metres along it.
     period: tuple[float, float]
-    directions: list[Direction] = Field(max_length=2)
+    directions: list[Direction] = Field(min_length=1, max_length=2)
 
 
 class Result(_Part):
@@ -119,6 +119,15 @@ class Result(_Part):
     approaches: list[Approach]
     crossings: list[Crossing]
     corridor: Corridor | None
+
+    @model_validator(mode="after")
+    def _check_sides(self) -> Self:
+        own, plan = (
+            {r.seed for r in self.runs if (r.side, r.demand) == (s, 1)} for s in get_args(Side)
+        )
+        if not own & plan:
+            raise ValueError("runs: no seed has both plans at the usual demand")
+        return self
 
 
 def has_result(folder: Path) -> bool:

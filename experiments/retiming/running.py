@@ -66,6 +66,7 @@ class Retimer:
     def _search(self, checks: int) -> None:
         pool, ledger, began = self._pool, self._ledger, self._ledger.elapsed
         while not self._cancel.is_set():
+            self._cores = max(self._cores, pool.workers)  # Machines may join.
             # A resumed search that is not over goes through its periods again.
             began = ledger.elapsed if self._checks() else began
             end, found = self._seconds - self._reserve(checks), self._standings.candidates()

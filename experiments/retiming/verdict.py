@@ -1,11 +1,12 @@
 """What the checks say: the gain, whether the plan is adopted, and who is worse off."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 import pandas as pd
 
 from experiments.reports.statistics import half_width
-from experiments.retiming.result import Approach, Crossing, Result, Run
+from experiments.retiming.result import Approach, Crossing, Result, Run, Side
 
 # The most control delay of each level of service, after the Highway Capacity Manual.
 _LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
@@ -56,7 +57,10 @@ def side_by_side(rows: Sequence[Approach] | Sequence[Crossing], keys: list[str])
     """Means over the measured seeds, in columns (figure, side)."""
     table = pd.DataFrame([dict(row) for row in rows])
     figures = table.set_index([*keys, "side"]).astype(float)
-    return figures.groupby([*keys, "side"], sort=False).mean().unstack("side", sort=False)
+    means = figures.groupby([*keys, "side"], sort=False).mean()
+    columns = pd.MultiIndex.from_product([figures.columns, get_args(Side)])
+    order = means.index.droplevel("side").unique()
+    return means.unstack("side").reindex(index=order, columns=columns)
 
 
 def approaches_of(result: Result) -> pd.DataFrame:

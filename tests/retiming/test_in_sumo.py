@@ -85,14 +85,15 @@ def test_plain_sumo_runs_the_plan_with_the_scenarios_own_files(tmp_path):
 def test_what_is_measured_at_an_approach(tmp_path):
     demand = '<vType id="t" sigma="0" speedDev="0"/><flow id="f" type="t" from="left0A0" '
     demand += 'to="A0right0" end="900" period="10" departSpeed="max"/>'
-    path = scenario(tmp_path, demand=demand, options={"end": 900})
+    path = scenario(tmp_path, demand=demand, options={})
     with site_of(path) as site:
         verdict = audited(site, (Timing((33, 27), 0),))
         found = measure(site, verdict.traffic, verdict.states)
         losses = ElementTree.parse(site.session.outputs / "utlsp-tripinfo.xml").iter("tripinfo")
     [approach] = found["approaches"]
-    assert (approach["approach"], approach["origin"], approach["volume"]) == ("left0A0", "W", 360)
-    assert approach["saturation"] == pytest.approx(360 * (1 + 7.5 / 7) / (3600 * 24 / 60))
+    assert (approach["approach"], approach["origin"]) == ("left0A0", "W")
+    assert approach["volume"] == pytest.approx(360)
+    assert approach["saturation"] == pytest.approx(360 * (1 + 7.5 / 7) / (3600 * 24 / 60), rel=0.03)
     mean_loss = sum(float(trip.get("timeLoss")) for trip in losses) / 90
     assert approach["delay"] == pytest.approx(mean_loss, rel=0.05)
     assert 3 * 7.5 - 2.5 <= approach["queue"] <= 4 * 7.5

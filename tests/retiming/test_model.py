@@ -34,7 +34,9 @@ def setting(walkers=0, **hourly):
     network = build_network(streets, signals, Traffic(0, 3600, trips, {"passenger": set()}))
     crossing = [np.eye(16)[1] * walkers]
     factors, rings = np.ones((len(network.turns), 3)), [Ring(signals[0], 3600, None, None)]
-    return Setting(rings, network, [[(0.0, NORTH)]], crossing, 0.0, np.zeros(1), 0, 3600, factors)
+    return Setting(
+        rings, network, [[(0.0, NORTH)]], crossing, 0.0, np.zeros(1), 0, 3600, 3600, factors
+    )
 
 
 def mean_delays(own, plan):

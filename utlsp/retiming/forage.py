@@ -1,5 +1,6 @@
 """One bee's work: it improves a plan on the model, a few signals at a time."""
 
+import itertools
 import math
 import random
 import time
@@ -13,6 +14,8 @@ from utlsp.retiming.ring import Plan
 
 _TRIES_FOR_A_SIGNAL = 10
 _REBUILDS_FOR_A_SIGNAL, _MOST_REBUILT, _TRIES_TO_REBUILD = 0.3, 3, 20
+_MOST_IN_A_GROUP = 24
+_REFRESHES_IN_A_ROUND = 12
 _OFFSETS_TRIED = 5
 _NUDGE_SHARE = 0.03
 _JUDGING_DRAWS = 2
@@ -81,15 +84,17 @@ class _Bee:
         self.model, self.random = model, random.Random(seed)
         self._others, self._go_on = others, go_on
         self._free = [signal for signal, timing in enumerate(model.plan) if timing]
-        self.moves = Moves(model, self.random)
+        self.moves, self._steps = Moves(model, self.random), itertools.count()
+        self._troubles: list[float] = []
 
     def round(self) -> None:
+        self._steps = itertools.count()
         for signal in self.random.sample(self._free, len(self._free)):
             if not self._go_on():
                 return
-            self.model.cost()
+            self._refresh()
             self._improve([signal], self._of_one(signal))
-            group = self.moves.group(signal, len(self._free))
+            group = self.moves.group(signal, min(len(self._free), _MOST_IN_A_GROUP))
             if self.random.random() < 0.2:
                 change = self.moves.stretched(signal)
                 self._improve(list(change), iter([change]))
@@ -99,11 +104,17 @@ class _Bee:
             if self._go_on():
                 self._rebuild()
 
+    def _refresh(self) -> None:
+        """The arrivals at each region. In a large city that costs too much to do at every step."""
+        if next(self._steps) % math.ceil(len(self._free) / _REFRESHES_IN_A_ROUND) == 0:
+            self.model.cost()
+            self._troubles = (self.model.delays_by_signal[self._free] ** 2 + 1e-9).tolist()
+
     def _rebuild(self) -> None:
         """Small steps cannot get signals out of a bad cycle, so a few begin anew on another."""
         model = self.model
-        model.cost()
-        [signal] = self.random.choices(self._free, model.delays_by_signal[self._free] ** 2 + 1e-9)
+        self._refresh()
+        [signal] = self.random.choices(self._free, self._troubles)
         group = self.moves.group(signal, _MOST_REBUILT, any_cycle=True)
         before = self.moves.timings(group)
         lowest = self._cost(group)

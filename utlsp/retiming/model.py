@@ -39,6 +39,7 @@ class Setting:
     locks: Array  # [signal] the runs in SUMO that had a gridlock there.
     begin: float
     end: float
+    busy_seconds: float  # Those in which vehicles depart.
     factors: Array  # [turn] see `queues.State`. Models of one setting share them.
 
 

@@ -20,6 +20,8 @@ from utlsp.retiming.traffic import Junctions, Kind, Traffic, Trip, Turn
 _QUEUEING_METRES = 250.0
 # On a shorter street, drivers are in the right lane before they enter it.
 _CHANGING_METRES = 60.0
+# Who stops for longer has parked, and holds nobody up.
+_LONGEST_DWELL_SECONDS = 45.0
 _SAME_STREET_SHARE = 0.9
 _DISCHARGE_SPEED = 7.0
 # Drivers dawdle, so they reach only this share of the limit, and of their acceleration.
@@ -117,7 +119,11 @@ class _Builder:
         for place, (ways, turn) in enumerate(self._usable(route, kind.vehicle_class)):
             lane, inside = ways[0].lane, ways[0].inside
             metres = max(0.0, self._lanes[lane].length - trip.position * (place == 0))
-            along = metres / speed(lane) + trip.dwells.get(route[place], 0.0)
+            along, dwell = metres / speed(lane), trip.dwells.get(route[place], 0.0)
+            if dwell > _LONGEST_DWELL_SECONDS:
+                free, adjoins = free + dwell, False
+            else:
+                along += dwell
             start_up = speed(lane) / (2 * acceleration)
             along += start_up * (place == 0)
             across = sum(self._lanes[name].length / speed(name) for name in inside)

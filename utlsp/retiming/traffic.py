@@ -83,3 +83,12 @@ class Traffic:
     walkers: Counter[tuple[str, int]] = field(default_factory=Counter)  # By signal and light.
     walkers_wait: dict[tuple[str, int], float] = field(default_factory=dict)
     traces: list[Trace] = field(default_factory=list)
+
+    @property
+    def busy_share(self) -> float:
+        """Of the run, that in which vehicles depart. It may go on long after the last has."""
+        departures = [trip.departure for trip in self.trips]
+        if len(set(departures)) < 2:
+            return 1.0
+        seconds = (max(departures) - min(departures)) * len(departures) / (len(departures) - 1)
+        return min(1.0, seconds / (self.end - self.begin))

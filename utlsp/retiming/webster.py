@@ -28,7 +28,7 @@ def stage_loads(setting: Setting) -> list[Array]:
         for option in options:
             if (light := lanes.option_light[option]) != NONE:
                 own = ratios[signal][lanes.option_lane[option]]
-                share = float(seconds[choice]) / len(options) / (setting.end - setting.begin)
+                share = float(seconds[choice]) / len(options) / setting.busy_seconds
                 own[light] = own.get(light, 0) + share
     loads = []
     for number, ring in enumerate(setting.rings):

@@ -93,7 +93,8 @@ def _other_options(session: Session, folder: Path) -> dict[str, str]:
         return {}
     home, options = session.scenario.file.resolve().parent, {}
     for element in ElementTree.fromstring(read_text(session.scenario.file)).iter():
-        name = _PERIOD.get(element.tag, element.tag)
+        name = element.tag.rpartition("}")[2]
+        name = _PERIOD.get(name, name)
         value = element.get("value") or element.get("v") or (element.text or "").strip()
         if not value or name in _REPLACED:
             continue
