@@ -102,9 +102,9 @@ def plans(options: argparse.Namespace) -> None:
             [
                 name,
                 f"{usual['seeds']:.0f}",
-                *(f"{usual[side]:.1f} ({usual[f'{side}, worst']:.1f})" for side in ("own", "plan")),
-                f"{usual['gain']:.1f} ± {usual['± 95%']:.1f}",
-                *(f"{gains['gain %'][demand]:.0f}" for demand in (1.0, 0.9, 1.1)),
+                *(f"{usual[side]:.1f} ({usual[f'{side}_worst']:.1f})" for side in ("own", "plan")),
+                f"{usual['gain']:.1f} ± {usual['half_width']:.1f}",
+                *(f"{gains['percent'][demand]:.0f}" for demand in (1.0, 0.9, 1.1)),
                 f"{sum(bool(sheet.stages) for sheet in result.sheets)} of {len(result.sheets)}",
                 result.plans_tried,
             ]

@@ -1,5 +1,6 @@
 """`utlsp sumo retime`."""
 
+import json
 from pathlib import Path
 from shlex import quote
 from typing import Annotated
@@ -13,7 +14,13 @@ from utlsp.cli.output import notice, number, show, table
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt
 
 _CLOCK = "in seconds or as 7:30. By default, the scenario's."
-_COLUMNS = ("own", "plan", "plan, worst", "gain", "± 95%")
+_COLUMNS = {
+    "own": "own s",
+    "plan": "plan s",
+    "plan_worst": "worst seed",
+    "gain": "gain s",
+    "half_width": "± 95%",
+}
 
 
 def retime(
@@ -71,7 +78,7 @@ def retime(
         raise typer.Exit(INTERRUPTED)
     for text in found.notes:
         notice(f"note: {text}")
-    gain = found.gain.dropna(axis=1, how="all").reset_index().to_dict("records")
+    gain = json.loads(found.gain.reset_index().to_json(orient="records"))
     rows = [
         [f"{row['demand']:.0%}", str(row["seeds"]), *(number(row[name], 1) for name in _COLUMNS)]
         for row in gain
@@ -82,7 +89,7 @@ def retime(
         {"adopted": found.adopted, "gain": gain, "notices": found.notes, "out": str(out)}
         | {name: str(path) for name, path in paths.items()},
         f"{found.summary}\n",
-        table(["demand", "seeds", *_COLUMNS], rows),
+        table(["demand", "seeds", *_COLUMNS.values()], rows),
         f"\nplan: {found.plan}",
         f"report: {found.report.page}",
         f"Next: sumo -c {quote(str(found.configuration))}",

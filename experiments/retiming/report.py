@@ -53,8 +53,9 @@ def write_retiming_report(folder: Path, out: Path) -> Report:
 def retiming_tables(result: Result) -> dict[str, pd.DataFrame]:
     runs = pd.DataFrame([dict(run) for run in result.runs]).astype(dict.fromkeys(_SAFETY, float))
     safety = runs.groupby(["demand", "side"])[_SAFETY].mean().rename_axis(["demand", "under"])
+    gain = verdict.gains(result.runs).dropna(axis=1, how="all")
     tables = {
-        "gain": verdict.gains(result.runs).dropna(axis=1, how="all").rename("{:.0%}".format),
+        "gain": gain.rename(index="{:.0%}".format, columns=verdict.GAIN_TITLES),
         "safety": safety.rename("{:.0%}".format, level="demand").rename(
             columns={"emergency_brakings": "emergency braking"}
         ),

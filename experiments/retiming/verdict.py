@@ -10,6 +10,15 @@ from experiments.retiming.result import Approach, Crossing, Result, Run, Side
 
 # The most control delay of each level of service, after the Highway Capacity Manual.
 _LEVELS = {"A": 10, "B": 20, "C": 35, "D": 55, "E": 80}
+GAIN_TITLES = {
+    "own_worst": "own, worst",
+    "plan_worst": "plan, worst",
+    "half_width": "± 95%",
+    "percent": "gain %",
+    "seeds_won": "seeds won",
+    "own_pedestrians": "pedestrians, own",
+    "plan_pedestrians": "pedestrians, plan",
+}
 _LONGER_SECONDS = 2.0
 _MOST_NAMED = 5
 
@@ -33,15 +42,15 @@ def gains(runs: Sequence[Run]) -> pd.DataFrame:
     columns = {
         "seeds": gain.size(),
         "own": sides["own"].mean(),
-        "own, worst": sides["own"].max(),
+        "own_worst": sides["own"].max(),
         "plan": sides["plan"].mean(),
-        "plan, worst": sides["plan"].max(),
+        "plan_worst": sides["plan"].max(),
         "gain": gain.mean(),
-        "± 95%": half_width(gain),
-        "gain %": (100 * gain.mean() / sides["own"].mean()).fillna(0),
-        "seeds won": gain.agg(lambda own: (own > 0).sum()).astype(int),
-        "pedestrians, own": walkers["own"],
-        "pedestrians, plan": walkers["plan"],
+        "half_width": half_width(gain),
+        "percent": (100 * gain.mean() / sides["own"].mean()).fillna(0),
+        "seeds_won": gain.agg(lambda own: (own > 0).sum()).astype(int),
+        "own_pedestrians": walkers["own"],
+        "plan_pedestrians": walkers["plan"],
     }
     return pd.DataFrame(columns)
 
@@ -49,7 +58,7 @@ def gains(runs: Sequence[Run]) -> pd.DataFrame:
 def beats_own(runs: Sequence[Run]) -> bool:
     """Winning every seed counts too: one gridlock of the own plan makes the interval wide."""
     usual = gains(runs).loc[1.0]
-    wins = usual["gain"] > usual["± 95%"] or usual["seeds won"] == usual["seeds"]
+    wins = usual["gain"] > usual["half_width"] or usual["seeds_won"] == usual["seeds"]
     return bool(wins and not any(run.breaches for run in runs))
 
 
@@ -76,7 +85,7 @@ def summary(result: Result) -> str:
     figures = (
         f"{usual['plan']:.1f} s of delay for each trip against the own plan's "
         f"{usual['own']:.1f} s, on {usual['seeds']:.0f} seeds that the search never saw: "
-        f"a gain of {usual['gain']:.1f} ± {usual['± 95%']:.1f} s ({usual['gain %']:.0f}%)."
+        f"a gain of {usual['gain']:.1f} ± {usual['half_width']:.1f} s ({usual['percent']:.0f}%)."
     )
     if result.adopted:
         return f"The plan has {figures}"
@@ -119,7 +128,7 @@ def starved(result: Result) -> list[str]:
 
 def walkers_worse_off(result: Result) -> list[str]:
     usual, found = gains(result.runs).loc[1.0], []
-    if (plan := usual["pedestrians, plan"]) > (own := usual["pedestrians, own"]):
+    if (plan := usual["plan_pedestrians"]) > (own := usual["own_pedestrians"]):
         found.append(f"Pedestrians are worse off: they lose {plan:.1f} s, and {own:.1f} s before.")
     if not result.crossings:
         return found

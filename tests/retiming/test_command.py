@@ -41,7 +41,7 @@ def test_a_street_is_retimed_across_an_interruption(tmp_path, cli, spawn):
     assert not set(plans()["seed"]) & set(runs[runs["method"] == "check"]["seed"])
     assert printed["adopted"]
     assert [row["demand"] for row in printed["gain"]] == [0.9, 1, 1.1]
-    assert printed["gain"][1]["gain %"] > 25
+    assert printed["gain"][1]["percent"] > 25
     signals = pd.read_csv(out / "report/signals.csv")
     assert signals["signal"].tolist() == ["A0", "B0"]
     assert signals["cycle s"].between(40, 70).all()

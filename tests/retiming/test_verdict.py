@@ -30,8 +30,8 @@ def runs(own, plan, breaches=0, walkers=(None, None)):
 
 def test_the_gain_is_taken_seed_by_seed():
     usual = verdict.gains(runs([50, 60, 70, 80, 90], [49, 58, 67, 76, 85])).loc[1.0]
-    assert (usual["gain"], usual["plan, worst"]) == (3, 85)
-    assert usual["± 95%"] == pytest.approx(2.776 * (2.5 / 5) ** 0.5, abs=0.001)
+    assert (usual["gain"], usual["plan_worst"]) == (3, 85)
+    assert usual["half_width"] == pytest.approx(2.776 * (2.5 / 5) ** 0.5, abs=0.001)
 
 
 @pytest.mark.parametrize(
