@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import re
 import subprocess
 import sys
 import tempfile
@@ -49,7 +50,19 @@ def plain_sumo(name: str, seed: int, *options: str | Path) -> float:
 
 def tool(script: str, *arguments: str | Path) -> None:
     path = Path(sumo.SUMO_HOME, "tools", script)
-    subprocess.run([sys.executable, path, *arguments], check=True, capture_output=True)
+    subprocess.run([sys.executable, path, *arguments], check=True, capture_output=True, text=True)
+
+
+def adapt_cycles(skipped: list[str], *arguments: str | Path) -> None:
+    """The tool fails on some signals, which then keep their own plan."""
+    while True:
+        try:
+            return tool("tlsCycleAdaptation.py", *arguments, "-v", f"--skip={','.join(skipped)}")
+        except subprocess.CalledProcessError as error:
+            *_, failed = re.findall(r"^tl-logic ID: (.*)", error.stdout, re.MULTILINE)
+            if failed in skipped:
+                raise
+            skipped.append(failed)
 
 
 def plans_of_the_tools(name: str, folder: Path) -> dict[str, str]:
@@ -64,9 +77,10 @@ def plans_of_the_tools(name: str, folder: Path) -> dict[str, str]:
     given = "-n", net, "-r", routes
     tool("tlsCoordinator.py", *given, "-o", folder / "offsets.xml")
     plans = {"own, coordinated": f"{folder}/offsets.xml"}
+    skipped: list[str] = []
     for number, (label, options) in enumerate(CYCLES.items()):
         splits, offsets = folder / f"splits-{number}.xml", folder / f"offsets-{number}.xml"
-        tool("tlsCycleAdaptation.py", *given, "-b", begin, "-y", "3", *options, "-o", splits)
+        adapt_cycles(skipped, *given, "-b", begin, "-y", "3", *options, "-o", splits)
         tool("tlsCoordinator.py", *given, "-a", splits, "-o", offsets)
         plans |= {label: str(splits), f"{label}, coordinated": f"{splits},{offsets}"}
     return plans
@@ -83,7 +97,7 @@ def tools(options: argparse.Namespace) -> None:
             jobs = list(itertools.product([name], SEEDS[1:], ["-a"], [plans[first.idxmin()]]))
             delays = pd.Series([first.min(), *on_each_core(plain_sumo, jobs)])
         rows.append([name, first.idxmin(), f"{delays.mean():.1f} ({delays.max():.1f})"])
-        print(name, first.round(1).to_dict(), flush=True)
+        print(*rows[-1], first.round(1).to_dict(), flush=True)
     print_table("SUMO's tools at their best", ["Scenario", "Setting", "Delay (worst seed)"], rows)
 
 
