@@ -28,9 +28,14 @@ class Jam:
     ended: float | None = None
 
     @property
+    def cause(self) -> Standing:
+        """Of a jam that is still there: whoever has stood longest."""
+        return max(self.members, key=lambda member: member.seconds)
+
+    @property
     def is_blocked_stop(self) -> bool:
-        """Whoever has stood longest is the cause. No light can get a bus out of its bay."""
-        return bool(self.members) and max(self.members, key=lambda m: m.seconds).at_stop
+        """No light can get a bus out of its bay."""
+        return bool(self.members) and self.cause.at_stop
 
     @property
     def is_gridlock(self) -> bool:

@@ -69,7 +69,7 @@ def run_trial(
 
 def _locked_signals(scene: Scene, course: Course) -> list[str]:
     """Those where a gridlock began."""
-    places = [scene.lanes[jam.lane].shape[-1] for jam in course.jams.found if jam.is_gridlock]
+    places = [jam.cause.place for jam in course.jams.found if jam.is_gridlock]
     return [
         name
         for name, installation in scene.installations.items()
