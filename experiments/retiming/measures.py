@@ -63,7 +63,7 @@ def _approaches(
             ways[turn].append(way)
     for turn, own in ways.items():
         closed = traffic.closed_to[kinds[turn].most_common(1)[0][0].vehicle_class]
-        ways[turn] = [way for way in own if way.source not in closed] or own
+        ways[turn] = [way for way in own if not closed & {way.source, way.target}] or own
     shares = _shares_of_green(scene, signal, traffic, kinds, ways, record)
     busy = traffic.busy_share
     for edge in dict.fromkeys(turn.source for turn in ways):

@@ -14,7 +14,7 @@ from utlsp.retiming.model import Model, Setting
 from utlsp.retiming.network import build_network, saturation_headway
 from utlsp.retiming.queues import HEADWAY
 from utlsp.retiming.ring import Ring, Timing
-from utlsp.retiming.traffic import Kind, Traffic, Trip
+from utlsp.retiming.traffic import Junctions, Kind, Traffic, Trip
 from utlsp.retiming.webster import stage_loads, webster
 
 CAR = Kind("passenger", 7.5, 2.6, 1.0, 50.0)
@@ -105,3 +105,9 @@ def test_calibration_finds_the_approach_that_is_slower_than_it_looks():
     assert fitted.factors[0, HEADWAY] < 1.15 < fitted.factors[1, HEADWAY]
     assert mean_delays(fitted, plans[2]) == pytest.approx(mean_delays(true, plans[2]), rel=0.25)
     assert mean_delays(setting(ns=600, ew=500), plans[2])[1] < mean_delays(true, plans[2])[1] / 3
+
+
+def test_a_light_for_a_lane_that_a_vehicle_may_not_use_is_not_its_light():
+    junctions, route = Junctions.of(scene(cycle(NORTH, EAST))), ["n-in", "s-out"]
+    met = [len(list(junctions.along(route, {closed}))) for closed in ("e-out", "n-in", "s-out")]
+    assert met == [1, 0, 0]

@@ -22,7 +22,7 @@ class Turn(NamedTuple):
 
 class Junctions(NamedTuple):
     turns: dict[tuple[str, str], Turn]  # By its two edges.
-    lanes: dict[Turn, set[str]]  # Those that have a light. A turn can have others too.
+    lanes: dict[Turn, list[set[str]]]  # Of each way that has a light. A turn can have others too.
     crossings: dict[str, tuple[str, int]]  # The signal and light of each, by its edge.
     traced: tuple[float, float] = (0.0, 0.0)  # Between these times, every position is kept.
 
@@ -36,13 +36,13 @@ class Junctions(NamedTuple):
                     found.crossings[scene.lanes[way.inside[0]].edge] = name, way.light
                 elif not source.startswith(":"):
                     found.turns[source, target] = turn = Turn(name, source, target)
-                    found.lanes.setdefault(turn, set()).add(way.source)
+                    found.lanes.setdefault(turn, []).append({way.source, *way.inside, way.target})
         return found
 
     def along(self, route: Sequence[str], closed: set[str]) -> Iterator[Turn]:
         """Those at which a vehicle that may not use the `closed` lanes meets a light."""
         turns = filter(None, map(self.turns.get, itertools.pairwise(route)))
-        return (turn for turn in turns if self.lanes[turn] - closed)
+        return (turn for turn in turns if any(map(closed.isdisjoint, self.lanes[turn])))
 
 
 class Kind(NamedTuple):
