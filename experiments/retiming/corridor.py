@@ -1,7 +1,8 @@
 """The busiest run of signals, with their greens and the vehicles that drove along it."""
 
 import itertools
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -35,7 +36,8 @@ def find_corridor(
     if not passages:
         return None
     names = _busiest([[turn.signal for turn, _ in own] for _, own in passages])
-    places = dict(zip(names, np.cumsum([0, *_distances(names, passages)]).tolist(), strict=True))
+    legs = map(_distances(passages).__getitem__, itertools.pairwise(names))
+    places = dict(zip(names, itertools.accumulate(legs, initial=0.0), strict=True))
     first = min(trace.times[0] for trace in traffic.traces)
     last = max(trace.times[-1] for trace in traffic.traces)
     since = max(first, (first + last - _SHOWN_SECONDS) // 2)
@@ -62,8 +64,8 @@ def find_corridor(
             ],
             trajectories=[
                 trajectory
-                for trace, own in passages
-                for trajectory in _trajectories(trace, own, turns, places, sign, period)
+                for trace, run in _runs(turns, passages)
+                if (trajectory := _trajectory(trace, run, turns, places, sign, period))
             ],
         )
         for turns, sign in ((there, 1), (back, -1))
@@ -108,12 +110,12 @@ def _busiest(routes: list[list[str]]) -> list[str]:
     return names
 
 
-def _distances(names: list[str], passages: list[tuple[Trace, Passage]]) -> list[float]:
-    hops = [hop for _, own in passages for hop in itertools.pairwise(own)]
-    return [
-        float(np.median([y - x for (a, x), (b, y) in hops if (a.signal, b.signal) == pair]))
-        for pair in itertools.pairwise(names)
-    ]
+def _distances(passages: list[tuple[Trace, Passage]]) -> dict[tuple[str, str], float]:
+    """What most drive from one signal to another."""
+    driven = defaultdict(list)
+    for (a, x), (b, y) in (hop for _, own in passages for hop in itertools.pairwise(own)):
+        driven[a.signal, b.signal].append(y - x)
+    return {pair: float(np.median(metres)) for pair, metres in driven.items()}
 
 
 def _turns(names: list[str], passages: list[tuple[Trace, Passage]], among: set[Turn]) -> list[Turn]:
@@ -140,30 +142,44 @@ def _greens(record: States, light: int, period: tuple[float, float]) -> list[tup
     ]
 
 
-def _trajectories(
+def _runs(turns: list[Turn], passages: list[tuple[Trace, Passage]]) -> list[tuple[Trace, Passage]]:
+    """The stretches of each passage that follow the corridor, and not another way between."""
+    names, usual = [turn.signal for turn in turns], _distances(passages)
+    hops = set(itertools.pairwise(names))
+    runs: list[tuple[Trace, Passage]] = []
+    for trace, own in passages:
+        for previous, (turn, metres) in zip([None, *own], own, strict=False):
+            if (
+                previous
+                and (hop := (previous[0].signal, turn.signal)) in hops
+                and math.isclose(metres - previous[1], usual[hop], rel_tol=0.2, abs_tol=20)
+            ):
+                runs[-1][1].append((turn, metres))
+            elif turn.signal in names:
+                runs.append((trace, [(turn, metres)]))
+    return runs
+
+
+def _trajectory(
     trace: Trace,
-    passage: Passage,
+    run: Passage,
     turns: list[Turn],
     places: dict[str, float],
     sign: int,
     period: tuple[float, float],
-) -> list[Trajectory]:
-    """Its drives between two of the signals, and its approach to a first and way from a last."""
-    order = {turn.signal: number for number, turn in enumerate(turns)}
-    on = [(number, turn, m) for number, (turn, m) in enumerate(passage) if turn.signal in order]
+) -> Trajectory | None:
+    """With its approach and its way on, where those are on the corridor too."""
+    along = {turn.signal: turn for turn in turns}
+    (first, _), (last, _) = run[0], run[-1]
+    knots = [(metres, places[turn.signal]) for turn, metres in run]
+    if first.source == along[first.signal].source:
+        knots.insert(0, (knots[0][0] - _MARGIN_METRES, knots[0][1] - sign * _MARGIN_METRES))
+    if len(knots) > 1 and last.target == along[last.signal].target:
+        knots.append((knots[-1][0] + _MARGIN_METRES, knots[-1][1] + sign * _MARGIN_METRES))
     times, metres = np.array(trace.times), np.array(trace.metres)
-    found = []
-    for _, run in itertools.groupby(on, key=lambda entry: entry[0] - order[entry[1].signal]):
-        _, taken, lines = zip(*run, strict=True)
-        knots = [(m, places[turn.signal]) for turn, m in zip(taken, lines, strict=True)]
-        comes = taken[0].source == turns[order[taken[0].signal]].source
-        if comes:
-            knots.insert(0, (lines[0] - _MARGIN_METRES, knots[0][1] - sign * _MARGIN_METRES))
-        if (comes or len(taken) > 1) and taken[-1].target == turns[order[taken[-1].signal]].target:
-            knots.append((lines[-1] + _MARGIN_METRES, knots[-1][1] + sign * _MARGIN_METRES))
-        seen = (metres >= knots[0][0]) & (metres <= knots[-1][0])
-        seen &= (times >= period[0]) & (times <= period[1])
-        if seen.sum() > 1:
-            along = np.interp(metres[seen], *np.transpose(knots)).round(1)
-            found.append(Trajectory(times=times[seen].tolist(), metres=along.tolist()))
-    return found
+    seen = (metres >= knots[0][0]) & (metres <= knots[-1][0])
+    seen &= (times >= period[0]) & (times <= period[1])
+    if len(knots) < 2 or seen.sum() < 2:
+        return None
+    places_then = np.interp(metres[seen], *np.transpose(knots)).round(1)
+    return Trajectory(times=times[seen].tolist(), metres=places_then.tolist())

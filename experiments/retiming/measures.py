@@ -121,12 +121,14 @@ def _crossings(signal: Signal, traffic: Traffic, record: States) -> Iterator[dic
     seconds = traffic.end - traffic.begin
     for light in sorted({way.light for way in signal.connections if way.walking}):
         walkers = traffic.walkers[signal.name, light]
+        expected = sum(red**2 for red in _reds(record, light)) / (2 * seconds)
+        opens = any(is_green(state[light]) for _, state in record[:-1])
         yield {
             "signal": signal.name,
             "light": light,
             "volume": 3600 * walkers / seconds,
             "wait": traffic.walkers_wait[signal.name, light] / walkers if walkers else None,
-            "expected_wait": sum(red**2 for red in _reds(record, light)) / (2 * seconds),
+            "expected_wait": expected if opens else None,
         }
 
 

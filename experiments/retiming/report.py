@@ -40,7 +40,7 @@ def write_retiming_report(folder: Path, out: Path) -> Report:
         retiming_tables(result) | {name: _timing_sheet(sheet) for name, sheet in sheets.items()},
         figures,
         title=folder.resolve().name,
-        notes=verdict.concerns(result) + result.notices,
+        notes=verdict.concerns(result),
         result=result,
         summary=verdict.summary(result),
         nobody_starved=result.adopted and not verdict.starved(result),
@@ -66,7 +66,8 @@ def retiming_tables(result: Result) -> dict[str, pd.DataFrame]:
     if result.crossings:
         titles = {"volume": "walkers/h", "wait": "wait s", "expected_wait": "wait by timing s"}
         crossings = verdict.crossings_of(result)
-        tables["crossings"] = _flat({titles[n]: crossings[n] for n in titles}, result.adopted)
+        figures = {title: crossings[name] for name, title in titles.items()}
+        tables["crossings"] = _flat(figures, result.adopted).dropna(axis=1, how="all")
     return tables
 
 

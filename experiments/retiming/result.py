@@ -79,7 +79,7 @@ class Crossing(_Part):
     light: int
     volume: float
     wait: float | None
-    expected_wait: float
+    expected_wait: float | None  # None if it is never green.
 
 
 class StopLine(_Part):

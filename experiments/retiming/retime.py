@@ -86,7 +86,7 @@ def deliver(site: Site, brief: Brief, ledger: Ledger, plan: Plan, folder: Path) 
         result.adopted,
         verdict.summary(result),
         verdict.gains(result.runs),
-        list(report.notes),
+        report.notes + result.notices,
         folder / PLAN,
         folder / CONFIGURATION,
         report,
