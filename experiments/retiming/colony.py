@@ -44,6 +44,7 @@ class Colony:
         self._random = random.Random(f"{assignment.brief.seed} {len(known)}")
         # Only figures are stored, so a resumed search looks at its best plans again.
         self._unseen = deque([site.own, *known[:OF_THE_BEST]])
+        self._blocked = {plan: standings.runs_of(plan)[0].figures["blocked"] for plan in known}
         self._busy: set[Plan] = set()
         self._flights = itertools.count(len(known))
 
@@ -77,7 +78,7 @@ class Colony:
             seconds,
             self._experience.factors,
             self._experience.sightings(ranking),
-            standings.locks(),
+            standings.hazards(),
         )
         errand = errands.fly
         if chance < scouts:
@@ -95,17 +96,18 @@ class Colony:
         standings, experience = self._standings, self._experience
         if isinstance(value, Haul):
             experience.factors = value.factors or experience.factors
-            self._propose(value.plan)
+            self._propose(value.plan, value.blocked)
             return []
         (_, plan, seed), (verdict, seconds), entries = key, value, []
         self._busy.discard(plan)
         if seed == standings.next_seed(plan):
-            entries.append(Entry(SEARCH, plan, seed, 1.0, seconds, verdict.figures))
+            figures = verdict.figures | {"blocked": self._blocked.get(plan, {})}
+            entries.append(Entry(SEARCH, plan, seed, 1.0, seconds, figures))
             standings.add(entries[0])
         if verdict.traffic and not verdict.figures["cut_short"]:
             experience.learn(plan, verdict.traffic, verdict, standings.race.ranking())
             if experience.own_states and [plan] == standings.candidates()[:1]:
-                self._propose(self._given_back(plan))
+                self._propose(self._given_back(plan), self._blocked.get(plan, {}))
         return entries
 
     def _simulation(self, plan: Plan, census: bool) -> Task:
@@ -119,9 +121,10 @@ class Colony:
         arguments = self._assignment, plan, seed, census, patience
         return Task(("run", plan, seed), errands.simulate, arguments)
 
-    def _propose(self, plan: Plan) -> None:
+    def _propose(self, plan: Plan, blocked: dict[str, float]) -> None:
         if any(plan) and not self._standings.runs_of(plan) and plan not in self._unseen:
             self._unseen.append(plan)
+            self._blocked[plan] = blocked
 
     def _given_back(self, plan: Plan) -> Plan:
         """An actuated signal that did better by itself keeps its logic, if any cycle will do."""

@@ -5,7 +5,7 @@ import random
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -30,6 +30,7 @@ from utlsp.sumo.trial import Trial, Verdict, run_trial
 Factors = dict[Turn, Sequence[float]]
 
 _CALIBRATION_SHARE = 0.3
+_DRAWS = 6
 # Bees differ in their care for walkers, and SUMO's figures choose among their plans.
 _CAUTIONS = (0.3, 1.0, 4.0)
 # Many scenarios have crossings, but leave out the people.
@@ -58,7 +59,7 @@ class Flight(NamedTuple):
     seconds: float
     factors: Factors
     sightings: Sequence[Sighting]
-    locks: Mapping[str, int]
+    hazards: Mapping[str, float]  # See `Setting`.
     start: Plan | None = None
     # What `start` lacks is then Webster's, on the most promising of these common cycles.
     cycles: Sequence[int | None] = ()
@@ -68,7 +69,8 @@ class Flight(NamedTuple):
 @dataclass(frozen=True)
 class Haul:
     plan: Plan
-    factors: Factors = field(default_factory=dict)
+    blocked: dict[str, float]  # See `Model.blocked`.
+    factors: Factors
 
 
 @cache
@@ -128,14 +130,22 @@ def fly(control: Control, assignment: Assignment, knowledge: Knowledge, flight: 
         start = tuple(given or own for given, own in zip(start or best, best, strict=True))
     assert start
     plan = forage(model, start, flight.others, flight.seed, go_on)
-    return Haul(plan, dict(zip(setting.network.turns, setting.factors.tolist(), strict=True)))
+    factors = dict(zip(setting.network.turns, setting.factors.tolist(), strict=True))
+    return Haul(plan, _blocked(assignment, model, plan), factors)
 
 
 def step_aside(
     control: Control, assignment: Assignment, knowledge: Knowledge, flight: Flight
 ) -> Haul:
     assert flight.start
-    return Haul(nudge(Model(_setting(assignment, knowledge, flight)), flight.start, flight.seed))
+    model = Model(_setting(assignment, knowledge, flight))
+    plan = nudge(model, flight.start, flight.seed)
+    return Haul(plan, _blocked(assignment, model, plan), {})
+
+
+def _blocked(assignment: Assignment, model: Model, plan: Plan) -> dict[str, float]:
+    pairs = zip(site_of(assignment).signals, model.blocked(plan, _DRAWS).tolist(), strict=True)
+    return {signal.name: round(seconds) for signal, seconds in pairs if seconds >= 1}
 
 
 def _load_kernel(setting: Setting) -> None:
@@ -156,14 +166,14 @@ def _setting(assignment: Assignment, knowledge: Knowledge, flight: Flight) -> Se
     known = np.array([flight.factors.get(turn, (1.0, 1.0, 1.0)) for turn in network.turns]).reshape(
         -1, 3
     )
-    locks = np.array([flight.locks.get(signal.name, 0) for signal in site.signals])
+    hazards = np.array([flight.hazards.get(signal.name, 0.0) for signal in site.signals])
     return Setting(
         site.rings,
         network,
         records,
         walkers,
         caution,
-        locks,
+        hazards,
         traffic.begin,
         traffic.end,
         busy,

@@ -1,6 +1,7 @@
 """The search's runs in SUMO so far, and what they make of each plan."""
 
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -16,6 +17,8 @@ FIRST_SEED = 10_001
 _WALKERS_PENALTY = 2.0
 # A run that locks where the leader does not is given up, long before its delay has all come.
 _CUT_SHORT_FACTOR = 3
+_GRIDLOCK_LOSS = 2.0  # Times the delay without one.
+_FIRST_BLOCKED_SECONDS = 100
 _CENSUS_SLOWDOWN = 1.35
 
 
@@ -29,7 +32,8 @@ class Standings:
 
     def add(self, entry: Entry) -> None:
         self._runs.setdefault(entry.plan, []).append(entry)
-        vars(self).pop("race", None)
+        for outdated in ("race", "_lock_rates"):
+            vars(self).pop(outdated, None)
 
     def runs_of(self, plan: Plan) -> list[Entry]:
         return self._runs.get(plan, [])
@@ -51,9 +55,26 @@ class Standings:
         behind = own[0].figures["pedestrians"] > 0 and len(own) < len(leader)
         return [self.own] * behind + self.race.undecided()
 
-    def locks(self) -> Counter[str]:
-        """For each signal, the runs that had a gridlock there."""
-        return Counter(s for own in self._runs.values() for e in own for s in e.figures["locked"])
+    def hazards(self) -> dict[str, float]:
+        """For each signal that has locked: the delay to expect, as `Setting` has it."""
+        leader = self.runs_of([*self.candidates(), self.own][0])[0].figures
+        loss = _GRIDLOCK_LOSS * (leader["delay"] or 0) * leader["trips"]
+        return {signal: loss * rate for signal, rate in self._lock_rates.items()}
+
+    @cached_property
+    def _lock_rates(self) -> dict[str, float]:
+        """A gridlock is too rare for a plan's few runs to tell its risk, so all runs tell it.
+
+        It takes two vehicles that each stand before a full street. So its chance at a signal is
+        taken to grow with the square of the seconds for which, in the model, they do so there.
+        """
+        locks, exposure = defaultdict[str, float](float), defaultdict[str, float](float)
+        for figures in (entry.figures for own in self._runs.values() for entry in own):
+            for signal in figures["locked"]:
+                locks[signal] += 1 / len(figures["locked"])
+            for signal, seconds in figures["blocked"].items():
+                exposure[signal] += seconds**2
+        return {s: count / (exposure[s] + _FIRST_BLOCKED_SECONDS**2) for s, count in locks.items()}
 
     def run_seconds(self) -> float:
         """Of a run like the leader's, without a census."""
@@ -61,7 +82,7 @@ class Standings:
         return float(np.median([first.seconds / _CENSUS_SLOWDOWN, *(e.seconds for e in others)]))
 
     def _scores(self, plan: Plan) -> list[float]:
-        """The delay of everyone, for each trip."""
+        """The delay of everyone, for each trip; and more for walkers' loss, and the risk."""
         runs, own = ([entry.figures for entry in self.runs_of(side)] for side in (plan, self.own))
         pairs = [
             (a["pedestrian_delay"] or 0, b["pedestrian_delay"] or 0)
@@ -69,6 +90,9 @@ class Standings:
         ]
         now, before = sum(wait for wait, _ in pairs), sum(wait for _, wait in pairs)
         penalty = 1 + _WALKERS_PENALTY * max(0.0, now / before - 1) if before else 1.0
+        blocked = runs[0]["blocked"].items()
+        locks = sum(self._lock_rates.get(signal, 0) * seconds**2 for signal, seconds in blocked)
+        penalty *= 1 - _GRIDLOCK_LOSS * math.expm1(-locks)
         return [
             penalty
             * (_CUT_SHORT_FACTOR if run["cut_short"] else 1)

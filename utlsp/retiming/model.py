@@ -17,8 +17,8 @@ from utlsp.retiming.ring import Plan, Ring, Timing, greens_of, ticks_to_green
 _LATE_SECONDS = 2.0
 # Queues that are left at the end count until they have gone, or for this long.
 _DRAIN_SECONDS = 240
-# The model cannot lock, but SUMO does where vehicles stand in a junction before a full street.
-_BLOCKING_COST, _LOCKED_FACTOR, _MOST_LOCKS = 4.0, 4.0, 3
+# One who stands in a junction before a full street holds up others, whom the model lets pass.
+_BLOCKING_COST = 4.0
 # Signals that have fewer of their vehicles in common hardly feel each other.
 _TIED_SHARE = 0.12
 # What a turn's mean delay has beyond this counts twice, so that none is starved for the others.
@@ -36,7 +36,7 @@ class Setting:
     records: Sequence[States]  # What each signal showed under its own logic.
     walkers: Sequence[Array]  # [signal][light] how many cross.
     caution: float  # What it counts that they wait longer than under the own logic.
-    locks: Array  # [signal] the runs in SUMO that had a gridlock there.
+    hazards: Array  # [signal] the cost of gridlocks, for the square of its `blocked` seconds.
     begin: float
     end: float
     busy_seconds: float  # Those in which vehicles depart.
@@ -71,7 +71,6 @@ class Model:
         self._state = State(
             network.steps.copy(),
             setting.factors,
-            _BLOCKING_COST * _LOCKED_FACTOR ** np.minimum(setting.locks, _MOST_LOCKS),
             np.ones(len(counts), bool),
             np.full(len(network.steps), math.inf),
             np.full(seconds + _DRAIN_SECONDS, NONE, np.int32),
@@ -79,6 +78,7 @@ class Model:
             np.zeros(places),
             *np.zeros((2, len(network.lanes.room)), np.int32),
             *np.zeros((2, len(network.turns))),
+            np.zeros(len(counts)),
         )
 
     @property
@@ -93,6 +93,15 @@ class Model:
     @property
     def delays_by_signal(self) -> Array:
         return np.bincount(self.setting.network.signals, self._state.delay, len(self._shown))
+
+    def blocked(self, plan: Plan, draws: int) -> Array:
+        """[signal] the mean seconds for which vehicles stand at green before a full street."""
+        seconds = []
+        for draw in range(draws):
+            self.redraw(draw)
+            self.cost(plan)
+            seconds.append(self._state.blocked.copy())
+        return np.mean(seconds, axis=0)
 
     def show(self, timings: Mapping[int, Timing | None]) -> None:
         for signal, timing in timings.items():
@@ -121,6 +130,8 @@ class Model:
         self._state.active[:] = region
         cost = simulate(self.setting.network.lanes, self._lights, self._state)
         starving = self._state.delay - _PATIENCE_SECONDS * self.setting.network.volumes
+        blocked = self._state.blocked
+        cost += blocked @ (_BLOCKING_COST + self.setting.hazards * blocked)
         return float(cost + starving[starving > 0].sum() + self._walkers_cost @ region)
 
     def redraw(self, seed: int) -> None:

@@ -68,7 +68,6 @@ class Lights(NamedTuple):
 class State(NamedTuple):
     steps: Array
     factors: Array  # [turn, HEADWAY | START_UP | GAP]
-    blocking: Array  # [signal] the cost of a second at green before a full street.
     active: Array  # [signal]
     entries: Array  # [step] when those enter that come from a signal which is not active.
     calendar: Array  # [second] the first step that is due.
@@ -78,11 +77,12 @@ class State(NamedTuple):
     tail: Array  # [lane]
     crossed: Array  # [turn] when it was last taken.
     delay: Array  # [turn]
+    blocked: Array  # [signal] the seconds that vehicles have stood at green before a full street.
 
 
 @kernel
 def simulate(lanes: Lanes, lights: Lights, state: State) -> float:
-    """The cost of the waits at the active signals."""
+    """The sum of the waits at the active signals."""
     _reset(lanes, state)
     cost, horizon = 0.0, len(state.calendar)
     for second in range(horizon):
@@ -107,6 +107,7 @@ def _reset(lanes: Lanes, state: State) -> None:
     for turn in range(len(state.delay)):
         state.delay[turn], state.crossed[turn] = 0.0, -np.inf
     for signal in range(len(state.active)):
+        state.blocked[signal] = 0.0
         if state.active[signal]:
             for place in range(lanes.opener_starts[signal], lanes.opener_starts[signal + 1]):
                 number = lanes.openers[place]
@@ -118,7 +119,7 @@ def _reset(lanes: Lanes, state: State) -> None:
 
 @inline
 def _try_to_leave(lanes: Lanes, lights: Lights, state: State, number: int) -> float:
-    """What its wait has cost, if that is over; or what it costs to stand in a junction."""
+    """Its wait, if that is over."""
     step, following = state.steps[number], state.steps[after(number)]
     now = earliest = step.due
     light, onto = lanes.option_light[index(step.option)], NONE
@@ -139,8 +140,7 @@ def _try_to_leave(lanes: Lanes, lights: Lights, state: State, number: int) -> fl
         onto = _emptiest(lanes, state, following)
         earliest = _room_at(lanes, state, index(lanes.option_lane[index(onto)]), now)
         if earliest > now and (light != NONE or first_foe < last_foe):
-            _schedule(state, number, earliest)
-            return state.blocking[step.signal] * min(earliest - now, _RETRY_SECONDS)
+            state.blocked[step.signal] += min(earliest - now, _RETRY_SECONDS)
     if earliest > now:
         _schedule(state, number, earliest)
         return 0.0
