@@ -26,6 +26,7 @@ _LOOKS = {
     "red-yellow": ("#e8711a", 0.3),
     "red": (_RED, 0.1),
 }
+_LABEL_SHARE = 0.04  # Of a corridor's length.
 _DIRECTIONS = ("#0072b2", "upwards"), ("#9a5b00", "downwards")
 
 
@@ -82,9 +83,7 @@ def time_space_diagram(corridor: Corridor) -> Figure:
             axes.hlines(line.metres, *corridor.period, color=_RED, linewidth=1.2, zorder=3)
             greens = [[(start, line.metres), (end, line.metres)] for start, end in line.greens]
             axes.add_collection(LineCollection(greens, color=_GREEN, linewidth=3, zorder=4))
-        axes.set_yticks(
-            places, [shortened(name, 20) for name in corridor.signals], parse_math=False
-        )
+        axes.set_yticks(*_labels(corridor.signals), parse_math=False)
         tidy(axes, title=f"Driving {way}").grid(False)
         axes.set(xlim=corridor.period, ylim=(places[0] - 100, places[-1] + 100))
         metres = axes.secondary_yaxis("right")
@@ -100,6 +99,18 @@ def time_space_diagram(corridor: Corridor) -> Figure:
     ]
     _legend(figure, keys[: 2 + min(3, len(places))], "outside lower center")
     return figure
+
+
+def _labels(signals: dict[str, float]) -> tuple[list[float], list[str]]:
+    """Signals that are too close for a label each share one, with the upper first."""
+    groups: list[list[str]] = []
+    least = _LABEL_SHARE * (max(signals.values()) - min(signals.values()))
+    for name, metres in signals.items():
+        if not groups or metres - signals[groups[-1][0]] > least:
+            groups.append([])
+        groups[-1].insert(0, name)
+    places = [(signals[group[0]] + signals[group[-1]]) / 2 for group in groups]
+    return places, ["\n".join(shortened(name, 20) for name in group) for group in groups]
 
 
 def _draw_band(axes: Axes, lines: list[StopLine], colour: str) -> None:

@@ -7,8 +7,10 @@ import pytest
 import experiments
 from experiments.retiming import verdict
 from experiments.retiming.figures import green_band
+from experiments.retiming.ledger import SEARCH, Entry
 from experiments.retiming.race import Race
 from experiments.retiming.result import Crossing, Run, StopLine, read_result, save_result
+from experiments.retiming.standings import Standings
 
 STORED = Path(__file__).parents[1] / "stored/v1/retiming"
 QUIET = dict.fromkeys(["served", "jams", "gridlocks", "collisions", "emergency_brakings"], 0)
@@ -91,3 +93,16 @@ def test_one_lucky_run_earns_more_seeds_but_not_the_lead():
 def test_a_seed_that_is_hard_for_all_is_held_against_none():
     scores = {name: [50 + n, 80 + n] for n, name in enumerate("abc")} | {"once": [55]}
     assert Race(scores).ranking() == ["a", "b", "c", "once"]
+
+
+def test_a_gridlock_counts_against_every_plan_that_blocks_there():
+    def entry(plan, delay, blocked, locked=()):
+        figures = {"delay": delay, "trips": 100, "pedestrians": 0, "pedestrian_delay": None}
+        figures |= {"blocked": blocked, "locked": locked, "cut_short": bool(locked)}
+        return Entry(SEARCH, (plan,), 1, 1.0, 1.0, figures)
+
+    entries = [entry("risky", 50, {"X": 200}), entry("safe", 55, {"X": 10, "Y": 300})]
+    assert Standings((None,), entries).candidates() == [("risky",), ("safe",)]
+    wiser = Standings((None,), [*entries, entry("locks", 60, {"X": 220}, ["X"])])
+    assert wiser.candidates() == [("safe",), ("risky",), ("locks",)]
+    assert wiser.hazards().keys() == {"X"}
