@@ -76,8 +76,10 @@ class Model:
             np.full(seconds + _DRAIN_SECONDS, NONE, np.int32),
             np.zeros(places, np.int32),
             np.zeros(places),
-            *np.zeros((2, len(network.lanes.room)), np.int32),
-            *np.zeros((2, len(network.turns))),
+            np.zeros(len(network.lanes.room), np.int32),
+            np.zeros(len(network.lanes.room), np.int32),
+            np.zeros(len(network.turns)),
+            np.zeros(len(network.turns)),
             np.zeros(len(counts)),
         )
 
