@@ -1,37 +1,30 @@
 """`utlsp sumo`, with `import`, `run` and `compare`."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from shlex import quote
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from experiments.city import options as city
+from experiments.city.terminal import figure_tables
 from experiments.retiming.command import retime
 from utlsp.cli import options
 from utlsp.cli.generate import save_and_show
-from utlsp.cli.output import notice, number, show, table
+from utlsp.cli.output import notice, show
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, progress_bar
 from utlsp.files.atomic import check_writable
 from utlsp.search.catalogue import DEFAULT_METHOD
 from utlsp.sumo.scenario import choose_scenario
-from utlsp.sumo.settings import Controller, check_settings
-
-_FIGURES = {
-    "delay": ("delay s", 1),
-    "delay_worst": ("worst seed", 1),
-    "delay_p95": ("95th pct s", 1),
-    "served": ("served", 0),
-    "pedestrian_delay": ("pedestrian s", 1),
-    "breaches": ("breaches", 1),
-    "gridlocks": ("gridlocks", 1),
-    "collisions": ("collisions", 1),
-    "emergency_brakings": ("emergency braking", 1),
-    "fallbacks": ("fallbacks", 1),
-    "plan_seconds_max": ("slowest plan s", 3),
-}
+from utlsp.sumo.settings import (
+    BUS_RIDERS,
+    TRAM_RIDERS,
+    Controller,
+    Priority,
+    Sensing,
+    check_settings,
+)
 
 app = typer.Typer(
     help="Import SUMO scenarios, and control or retime their lights.", no_args_is_help=True
@@ -84,10 +77,24 @@ def run(
     all_red: city.AllRed = None,
     min_green: city.MinGreen = 5,
     max_red: city.MaxRed = None,
+    sensing: Annotated[
+        Sensing, typer.Option(help=city.SENSING_HELP, rich_help_panel=city.SENSING)
+    ] = Sensing.full,
     next_turn: Annotated[
         bool,
-        typer.Option(help="Whether vehicles' next turns are known.", rich_help_panel=city.PLANNING),
+        typer.Option(
+            help="Whether `full` sensing has the next turns.", rich_help_panel=city.SENSING
+        ),
     ] = True,
+    connected_share: city.ConnectedShare = None,
+    detector_error: city.DetectorError = 0,
+    stuck_on: city.Stuck = None,
+    stuck_off: city.Stuck = None,
+    priority: Annotated[
+        Priority, typer.Option(help=city.PRIORITY_HELP, rich_help_panel=city.PEOPLE)
+    ] = Priority.vehicles,
+    bus_riders: city.Riders = BUS_RIDERS,
+    tram_riders: city.Riders = TRAM_RIDERS,
     method: Annotated[
         str, typer.Option(help="The method that plans the network.", rich_help_panel=city.PLANNING)
     ] = DEFAULT_METHOD,
@@ -109,7 +116,12 @@ def run(
         all_red=all_red,
         min_green=min_green,
         max_red=max_red,
+        sensing=sensing,
         next_turn=next_turn,
+        **city.sensor_settings([sensing], connected_share, detector_error, stuck_on, stuck_off),
+        priority=priority,
+        bus_riders=bus_riders,
+        tram_riders=tram_riders,
         method=method,
         parameters=options.parse_settings(parameters),
         plan_seconds=plan_seconds,
@@ -131,7 +143,7 @@ def run(
     for text in notices:
         notice(f"note: {text}")
     content = {**episode.summary, "notices": notices, "out": str(out)}
-    show(as_json, content, _figures_table([episode.summary]), f"\nfiles: {out}")
+    show(as_json, content, figure_tables([episode.summary]), f"\nfiles: {out}")
     if cancel.is_set():
         raise typer.Exit(INTERRUPTED)
 
@@ -157,6 +169,28 @@ def compare(
     all_red: city.AllRed = None,
     min_green: city.MinGreen = 5,
     max_red: city.MaxRed = None,
+    sensings: Annotated[
+        list[Sensing] | None,
+        typer.Option(
+            "--sensing",
+            help=f"{city.SENSING_HELP} Repeat it to compare some.",
+            rich_help_panel=city.SENSING,
+        ),
+    ] = None,
+    connected_share: city.ConnectedShare = None,
+    detector_error: city.DetectorError = 0,
+    stuck_on: city.Stuck = None,
+    stuck_off: city.Stuck = None,
+    priorities: Annotated[
+        list[Priority] | None,
+        typer.Option(
+            "--priority",
+            help=f"{city.PRIORITY_HELP} Repeat it to compare both.",
+            rich_help_panel=city.PEOPLE,
+        ),
+    ] = None,
+    bus_riders: city.Riders = BUS_RIDERS,
+    tram_riders: city.Riders = TRAM_RIDERS,
     methods: Annotated[
         list[str] | None,
         typer.Option(
@@ -174,7 +208,11 @@ def compare(
     from utlsp.plots.figures import save_figure
 
     scenario = choose_scenario(configuration, net, routes)
+    sensings, priorities = sensings or [Sensing.full], priorities or [Priority.vehicles]
     shared = {
+        **city.sensor_settings(sensings, connected_share, detector_error, stuck_on, stuck_off),
+        "bus_riders": bus_riders,
+        "tram_riders": tram_riders,
         "duration": duration,
         "signals": signals or (),
         "yellow": yellow,
@@ -184,7 +222,9 @@ def compare(
         "parameters": options.parse_settings(parameters),
         "plan_seconds": plan_seconds,
     }
-    contenders = comparison.contenders(controllers or (), methods or [DEFAULT_METHOD], shared)
+    contenders = comparison.contenders(
+        controllers or (), methods or [DEFAULT_METHOD], shared, sensings, priorities
+    )
     total = len(contenders) * seeds
     with cancel_on_interrupt() as cancel, progress_bar("loading the scenario") as update:
         runs, notices = comparison.compare_controllers(
@@ -209,19 +249,9 @@ def compare(
             "picture": str(picture),
         }
         places = f"\nfiles: {out}", f"picture: {picture}", f"Next: utlsp report {quote(str(out))}"
-        show(as_json, content, _figures_table(rows), *places)
+        show(as_json, content, figure_tables(rows), *places)
     if cancel.is_set():
         raise typer.Exit(INTERRUPTED)
 
 
 app.command()(retime)
-
-
-def _figures_table(rows: Sequence[dict[str, Any]]) -> str:
-    """Without the columns that no row fills."""
-    shown = {n: form for n, form in _FIGURES.items() if any(r.get(n) is not None for r in rows)}
-    cells = [
-        [row["controller"], *(number(row.get(name), places) for name, (_, places) in shown.items())]
-        for row in rows
-    ]
-    return table(["controller", *(title for title, _ in shown.values())], cells)

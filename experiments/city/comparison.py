@@ -16,11 +16,22 @@ from utlsp.files.atomic import safe_name
 from utlsp.sumo import outputs
 from utlsp.sumo.episode import Episode, check_scenario, run_scenario
 from utlsp.sumo.scenario import Scenario
-from utlsp.sumo.settings import Controller, Settings, check_settings
+from utlsp.sumo.settings import (
+    SUMOS_CONTROLLERS,
+    Controller,
+    Priority,
+    Sensing,
+    Settings,
+    check_settings,
+)
 
 
 def contenders(
-    controllers: Sequence[str], methods: Sequence[str], shared: Mapping[str, Any]
+    controllers: Sequence[str],
+    methods: Sequence[str],
+    shared: Mapping[str, Any],
+    sensings: Sequence[Sensing] = (Sensing.full,),
+    priorities: Sequence[Priority] = (Priority.vehicles,),
 ) -> dict[str, Settings]:
     """By label. The slowest are first, so that the cores finish together."""
     methods = list(dict.fromkeys(methods))
@@ -29,12 +40,18 @@ def contenders(
     theirs = [name for name in dict.fromkeys(controllers) if name not in ours]
     kinds: list[tuple[str, dict[str, Any]]] = []
     for name in [*theirs, *(ours or built_in)]:
-        if name != Controller.predictive:
-            kinds.append(("", {"controller": name}))
-        elif len(methods) > 1:
-            kinds += [(f", {method}", {"method": method}) for method in methods]
-        else:
-            kinds += [("", {"next_turn": known}) for known in ([True] if ours else [True, False])]
+        # A user's controller is not told who rides, and SUMO's have sensors of their own.
+        aims = dict.fromkeys(priorities if name in built_in else [Priority.vehicles])
+        own = [{"sensing": s, "priority": p} for s in dict.fromkeys(sensings) for p in aims]
+        for kind in [{}] if name in SUMOS_CONTROLLERS else own:
+            if name != Controller.predictive:
+                kinds.append(("", {"controller": name, **kind}))
+            elif len(methods) > 1:
+                kinds += [(f", {method}", {"method": method, **kind}) for method in methods]
+            else:
+                kinds.append(("", kind))
+                if not ours and own == [{"sensing": Sensing.full, "priority": Priority.vehicles}]:
+                    kinds.append(("", {"next_turn": False}))
     labelled: dict[str, Settings] = {}
     for suffix, kind in kinds:
         settings = check_settings(**{"method": methods[0], **shared, **kind})
@@ -57,7 +74,8 @@ def compare_controllers(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for each run, and the notices. Each run's files go to a folder of its own."""
     outputs.check_folder(folder)
-    check_scenario(scenario, next(iter(contenders.values())))
+    for settings in {own.sensing: own for own in reversed(list(contenders.values()))}.values():
+        check_scenario(scenario, settings)
     connect(address)
     runs = [(label, seed) for label in contenders for seed in seeds]
     rows, notices, findings, errors = [], [], [], []

@@ -1,13 +1,15 @@
 """The options that the SUMO commands share."""
 
+from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from utlsp.sumo.settings import Controller
+from utlsp.errors import InputError
+from utlsp.sumo.settings import USUAL_SHARE, Controller, Sensing
 
-SAFETY, PLANNING = "Safety (seconds)", "Planning"
+SAFETY, PLANNING, SENSING, PEOPLE = "Safety (seconds)", "Planning", "Sensing", "People"
 CONTROLLERS = f"{', '.join(Controller)}; or your own, as `FILE.py:NAME` or `MODULE:NAME`"
 
 Configuration = Annotated[
@@ -52,3 +54,43 @@ PlanSeconds = Annotated[
         rich_help_panel=PLANNING,
     ),
 ]
+SENSING_HELP = "What the controller is told: all, loops' counts, or a share of the vehicles."
+PRIORITY_HELP = "Whose delay is minimised."
+ConnectedShare = Annotated[
+    float | None,
+    typer.Option(
+        help=f"Of the vehicles, from 0 to 1. By default {USUAL_SHARE}.", rich_help_panel=SENSING
+    ),
+]
+DetectorError = Annotated[
+    float,
+    typer.Option(
+        help="The share of vehicles that a loop misses. It counts as many twice.",
+        rich_help_panel=SENSING,
+    ),
+]
+Stuck = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="LOOP",
+        help="A failed loop: a stop line's lane, or `LANE:upstream`. Repeat it for more.",
+        rich_help_panel=SENSING,
+    ),
+]
+Riders = Annotated[float, typer.Option(help="Where SUMO has none.", rich_help_panel=PEOPLE)]
+
+
+def sensor_settings(
+    sensings: Collection[Sensing],
+    share: float | None,
+    error: float,
+    stuck_on: list[str] | None,
+    stuck_off: list[str] | None,
+) -> dict[str, Any]:
+    """An option that would have no effect is refused, so that no result is taken for its."""
+    if share is not None and Sensing.connected not in sensings:
+        raise InputError("--connected-share needs --sensing connected")
+    faults = {"detector_error": error, "stuck_on": stuck_on or (), "stuck_off": stuck_off or ()}
+    for name in (name for name in faults if faults[name] and set(sensings) == {Sensing.full}):
+        raise InputError(f"--{name.replace('_', '-')} needs --sensing loops or connected")
+    return faults | {"connected_share": USUAL_SHARE if share is None else share}

@@ -11,6 +11,7 @@ from experiments.reports.runs import choose
 from experiments.reports.statistics import half_width
 from utlsp.control.audit import RULES
 from utlsp.errors import InputError
+from utlsp.sumo.modes import MODES
 from utlsp.sumo.outputs import read_summary
 from utlsp.sumo.settings import Controller
 
@@ -35,6 +36,14 @@ _PLANNING = {
     "fallbacks": "fallbacks",
     "max_red_overrides": "overrides",
 }
+_PEOPLE = {"person_delay": "each person"} | {f"{mode}_delay": mode for mode in MODES}
+_PEOPLE["pedestrian_delay"] = "pedestrian"
+_ESTIMATE = {
+    "true_queue": "queue",
+    "estimated_queue_error": "error of the queue",
+    "true_volume": "volume",
+    "estimated_volume_error": "error of the volume",
+}
 _MOST_FINDINGS = 100
 
 
@@ -56,7 +65,9 @@ def write_city_report(folder: Path, out: Path, chosen: list[str]) -> Report:
     if runs["breaches"].isna().any():
         notes.append("These runs were stored without an audit, or checks inside junctions.")
     settings = json.loads(runs["settings"].iloc[0])
-    options = ("duration", "signals", "yellow", "all_red", "min_green", "max_red")
+    options = ["duration", "signals", "yellow", "all_red", "min_green", "max_red"]
+    options += ["detector_error"] * bool(settings.get("detector_error"))
+    options += ["stuck_on", "stuck_off", "bus_riders", "tram_riders"]
     return publish(
         "city.html",
         out,
@@ -92,6 +103,8 @@ def _tables(runs: pd.DataFrame, order: list[str]) -> dict[str, pd.DataFrame]:
         delay["± 95%"] = half_width(differences)
     tables = {
         "delay": delay,
+        "people": means[list(_PEOPLE)].rename(columns=_PEOPLE).dropna(subset="each person"),
+        "estimate": means[list(_ESTIMATE)].rename(columns=_ESTIMATE).dropna(how="all"),
         "safety": means[list(_SAFETY)].rename(columns=_SAFETY),
         "planning": means[list(_PLANNING)].rename(columns=_PLANNING).dropna(how="all"),
     }

@@ -46,3 +46,16 @@ def test_who_contends(tmp_path):
         contenders([f"{tmp_path}/mine.py:own"], ["iabc"], {})
     with pytest.raises(utlsp.InputError, match="did you mean 'actuated-skip'"):
         contenders(["actuated_skip"], ["iabc"], {})
+
+
+def test_sensors_and_priority_give_our_controllers_a_row_each():
+    chosen = contenders(
+        ["own", "predictive"], ["iabc"], {}, ["connected", "loops"], ["vehicles", "people"]
+    )
+    assert [label.removeprefix("predictive, ") for label in chosen] == [
+        "30% connected",
+        "30% connected, people",
+        "loops",
+        "loops, people",
+        "own",
+    ]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from utlsp.control.sensing.readings import Readings, Vehicle
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import Vehicle, View
 from utlsp.control.signals.guard import Guard
 
 
@@ -31,13 +31,13 @@ class Observation:
 Controller = Callable[[Observation], Mapping[str, int] | None]
 
 
-def observe(readings: Readings, streets: Streets, guards: Sequence[Guard]) -> Observation:
-    views = {guard.signal.name: _view(guard, readings, streets) for guard in guards}
-    return Observation(readings.time, views, readings.vehicles)
+def observe(view: View, streets: Streets, guards: Sequence[Guard]) -> Observation:
+    signals = {guard.signal.name: _signal_view(guard, view, streets) for guard in guards}
+    return Observation(view.time, signals, view.vehicles)
 
 
-def _view(guard: Guard, readings: Readings, streets: Streets) -> SignalView:
-    connections, now = guard.signal.connections, readings.time
+def _signal_view(guard: Guard, view: View, streets: Streets) -> SignalView:
+    connections, now = guard.signal.connections, view.time
     lights: dict[int, tuple[str, ...]] = {}
     for connection in connections:
         lights[connection.light] = (*lights.get(connection.light, ()), connection.source)
@@ -52,5 +52,5 @@ def _view(guard: Guard, readings: Readings, streets: Streets) -> SignalView:
         phases=tuple(phase.state for phase in guard.regime.programme.phases),
         lanes={c.source: streets.lanes[c.source].length for c in connections},
         lights=lights,
-        pedestrians={light: readings.waiting.get(edge, 0) for light, edge in crossings.items()},
+        pedestrians={light: view.waiting.get(edge, 0) for light, edge in crossings.items()},
     )

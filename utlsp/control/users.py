@@ -7,7 +7,6 @@ from typing import Any
 
 from utlsp.control.observation import observe
 from utlsp.control.sensing.estimate import Estimate
-from utlsp.control.sensing.readings import Readings
 from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.guard import Guard
 from utlsp.errors import InputError, suggestion
@@ -46,10 +45,10 @@ class UserController:
         with blaming(name):
             self._controller: Any = found() if inspect.isclass(found) else found
 
-    def wishes(self, readings: Readings, _: Estimate) -> list[int]:
+    def wishes(self, estimate: Estimate) -> list[int]:
         """A signal that it does not name keeps its stage."""
-        place = f"{self._name}, at {readings.time:g} s"
-        observation = observe(readings, self._streets, self._guards)
+        place = f"{self._name}, at {estimate.time:g} s"
+        observation = observe(estimate.view, self._streets, self._guards)
         with blaming(place):
             asked = self._controller(observation)
         if not isinstance(asked, Mapping | None):

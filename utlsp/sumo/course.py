@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from utlsp.control.closed_loop import Change
 from utlsp.control.jams import Jams
-from utlsp.control.loop import Change
-from utlsp.control.sensing.readings import Light
+from utlsp.control.sensing.view import Light
 from utlsp.sumo.server import Pulse
 from utlsp.sumo.session import Session
 

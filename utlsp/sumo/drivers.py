@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from utlsp.control.loop import Change, Loop, Wishes
+from utlsp.control.closed_loop import Change, ClosedLoop, Wishes
 from utlsp.control.planning.network import Search
 from utlsp.control.planning.predictive import Predictive
 from utlsp.control.planning.pressure import MaxPressure
-from utlsp.control.sensing.readings import Light
+from utlsp.control.sensing.estimator import Estimator
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import Light
 from utlsp.control.signals.guard import Guard
 from utlsp.control.signals.signal import Signal, tick_seconds
 from utlsp.control.users import UserController
+from utlsp.sumo.accuracy import Accuracy
 from utlsp.sumo.builtin import TUNINGS, Logic, adaptive_logic
+from utlsp.sumo.equipping import equip
 from utlsp.sumo.server import Pulse
 from utlsp.sumo.session import Session
 from utlsp.sumo.settings import Controller, Settings
@@ -115,18 +119,24 @@ class BuiltIn(Driver):
 class Guarded(Driver):
     def start(self, gui: bool) -> None:
         session, names = self.session, [signal.name for signal in self.signals]
-        self._loop = Loop(session.scene, self.signals, self.settings.next_turn)
+        self._streets, begin = Streets(session.scene, self.signals), session.scene.begin
+        equipment, loops = equip(self._streets, self.settings)
+        self._estimator = Estimator(self._streets, begin, equipment.next_turn, loops)
+        self._loop, self._accuracy = ClosedLoop(self._streets, begin), Accuracy(self._streets)
         self._predictive: Predictive | None = None
         self._wishes = self._controller()
-        session.start(self.settings.seed, names, gui=gui)
-        session.call("watch", self._loop.streets.in_view, names, self.settings.next_turn)
+        session.start(self.settings.seed, names, equipment.xml(), gui)
+        session.call("watch", equipment)
 
     def drive(self, pulse: Pulse) -> tuple[list[Change], float]:
         assert pulse.readings is not None
-        return self._loop.tick(pulse.readings, self._wishes), pulse.time + self._loop.guards[0].tick
+        estimate = self._estimator.update(pulse.readings)
+        if pulse.inspection:
+            self._accuracy.compare(estimate, pulse.inspection)
+        return self._loop.tick(estimate, self._wishes), pulse.time + self._loop.guards[0].tick
 
     def figures(self) -> dict[str, Any]:
-        figures: dict[str, Any] = {"fallbacks": 0}
+        figures: dict[str, Any] = {"fallbacks": 0, **self._accuracy.figures()}
         figures["max_red_overrides"] = sum(guard.overrides for guard in self._loop.guards)
         if self._predictive and (seconds := self._predictive.seconds):
             figures |= {
@@ -137,13 +147,13 @@ class Guarded(Driver):
         return figures
 
     def notices(self) -> list[str]:
-        network = self._predictive and self._predictive.network
+        network, notices = self._predictive and self._predictive.network, self._estimator.faults()
         if network and network.first_failure:
-            return [f"{network.fallbacks} plans fell back; first: {network.first_failure}"]
-        return []
+            notices.append(f"{network.fallbacks} plans fell back; first: {network.first_failure}")
+        return notices
 
     def _controller(self) -> Wishes:
-        settings, streets, guards = self.settings, self._loop.streets, self._loop.guards
+        settings, streets, guards = self.settings, self._streets, self._loop.guards
         planner: Predictive | MaxPressure
         if settings.controller == Controller.predictive:
             search = Search(
@@ -154,7 +164,7 @@ class Guarded(Driver):
             planner = MaxPressure(streets, guards)
         else:
             return UserController(settings.controller, streets, guards).wishes
-        return lambda _, estimate: planner.wishes(estimate)
+        return planner.wishes
 
 
 def driver_for(session: Session, signals: Sequence[Signal], settings: Settings) -> Driver:

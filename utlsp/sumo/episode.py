@@ -5,15 +5,17 @@ import threading
 from dataclasses import dataclass
 from typing import Any
 
+from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.signal import USUAL_MAX_RED, Signal, read_signals
 from utlsp.errors import InputError
 from utlsp.sumo.course import Observer, follow
 from utlsp.sumo.drivers import driver_for
+from utlsp.sumo.equipping import equip
 from utlsp.sumo.records import audit_figures, read_states
 from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.session import OWN_OUTPUTS, Session, open_scenario
 from utlsp.sumo.settings import Controller, Settings
-from utlsp.sumo.trips import safety_figures, trip_figures, uncounted_vehicles
+from utlsp.sumo.trips import people_figures, safety_figures, trip_figures, uncounted_vehicles
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ def run_scenario(
         driver.start(gui)
         end = min(scene.end or math.inf, scene.begin + (settings.duration or math.inf))
         course = follow(session, driver.drive, end, cancel, observer)
+        travellers = session.call("travellers")
         session.call("close")
 
         paths = {name: session.outputs / file for name, file in OWN_OUTPUTS.items()}
@@ -56,6 +59,7 @@ def run_scenario(
             "controller": label,
             "seed": settings.seed,
             **trip_figures(paths["tripinfo.xml"]),
+            **people_figures(paths["tripinfo.xml"], travellers, settings.riders),
             **safety_figures(paths["statistics.xml"], paths["collisions.xml"]),
             **audited,
             **course.figures(),
@@ -98,6 +102,8 @@ def check_scenario(scenario: Scenario, settings: Settings) -> None:
 def choose_signals(session: Session, settings: Settings) -> tuple[list[Signal], list[str]]:
     try:
         signals, notices = read_signals(session.scene, settings.signals, settings.safety)
+        if settings.senses and (settings.stuck_on or settings.stuck_off):
+            equip(Streets(session.scene, signals), settings)
         notices += [
             f"signal {signal.name} has a maximum red of {signal.max_red:g} s, which its times need"
             for signal in signals

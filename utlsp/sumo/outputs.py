@@ -12,10 +12,12 @@ from utlsp.control.audit import RULES
 from utlsp.errors import InputError
 from utlsp.files.atomic import check_writable, write_bytes
 from utlsp.files.tables import FORMAT_KEY, write_parquet
+from utlsp.sumo.modes import MODES
 
 SUMMARY = "summary.parquet"
 # Version 1 lacks the audit, and counts collisions only by the scenario's own checks.
-_OLDER_FORMAT, _FORMAT = "utlsp-sumo-summary/1", "utlsp-sumo-summary/2"
+# Version 2 lacks the modes and the estimate's errors.
+*_OLDER_FORMATS, _FORMAT = (f"utlsp-sumo-summary/{version}" for version in (1, 2, 3))
 _COLUMNS = {
     pa.string(): ("scenario", "controller", "settings", "findings"),
     pa.int64(): (
@@ -39,6 +41,13 @@ _COLUMNS = {
         "delay",
         "delay_p95",
         "pedestrian_delay",
+        *(f"{mode}_delay" for mode in MODES),
+        "people",
+        "person_delay",
+        "true_queue",
+        "estimated_queue_error",
+        "true_volume",
+        "estimated_volume_error",
         "simulated_seconds",
         "plan_seconds_mean",
         "plan_seconds_max",
@@ -82,6 +91,6 @@ def read_summary(folder: Path) -> pd.DataFrame:
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path}: not a readable Parquet file: {error}") from None
     found = (table.schema.metadata or {}).get(FORMAT_KEY, b"none").decode(errors="replace")
-    if found not in (_OLDER_FORMAT, _FORMAT):
+    if found not in (*_OLDER_FORMATS, _FORMAT):
         raise InputError(f"{path}: its format is {found:.60}, and this release reads {_FORMAT}")
     return pa.concat_tables([SCHEMA.empty_table(), table], promote_options="default").to_pandas()

@@ -1,19 +1,18 @@
 """Takes the controller's readings. It runs in SUMO's process."""
 
 import math
+import random
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
-from utlsp.control.sensing.readings import (
-    SENSING_METRES,
-    Light,
-    Passage,
-    Readings,
-    Vehicle,
-    Walker,
-)
+from utlsp.control.sensing.readings import Passage, Readings
+from utlsp.control.sensing.view import SENSING_METRES, Light, Vehicle, View, Walker
+from utlsp.sumo.detectors import Detectors
+from utlsp.sumo.equipment import Equipment
+from utlsp.sumo.transit import Transit
 
 
 @dataclass(slots=True)
@@ -28,23 +27,33 @@ class _Known:
 
 
 class Sensors:
-    def __init__(
-        self, api: Any, lanes: Collection[str], signals: Sequence[str], next_turn: bool
-    ) -> None:
-        self._api, self._lanes, self._signals, self._next_turn = api, lanes, signals, next_turn
+    def __init__(self, api: Any, equipment: Equipment) -> None:
+        self._api, self._equipment, self._lanes = api, equipment, equipment.lanes
         self._known: dict[str, _Known] = {}
+        self._reports = lru_cache(maxsize=100_000)(self._is_connected)
+        self.detectors = None if equipment.loops is None else Detectors(api, equipment)
+        self._transit = Transit(api, equipment) if self.detectors or equipment.riders else None
 
     def read(self) -> Readings:
-        api = self._api
+        api, names, signals = self._api, self._api.vehicle.getIDList(), self._equipment.signals
         passages: list[Passage] = []
-        vehicles = self._vehicles(passages)
-        states = {name: api.trafficlight.getRedYellowGreenState(name) for name in self._signals}
-        return Readings(api.simulation.getTime(), vehicles, passages, *self._people(), states)
+        vehicles = self._vehicles(filter(self._reports, names), passages)
+        states = {name: api.trafficlight.getRedYellowGreenState(name) for name in signals}
+        now, (waiting, walkers) = api.simulation.getTime(), self._people()
+        check_ins = self._transit.check_ins(names) if self._transit else {}
+        if not self.detectors:
+            people = {name: check_in.people for name, check_in in check_ins.items()}
+            return Readings(View(now, vehicles, waiting, walkers, states), passages, people, [], [])
+        seen = View(now, vehicles, dict.fromkeys(waiting, 1), [], states)
+        return Readings(seen, passages, {}, list(check_ins.values()), self.detectors.read())
 
-    def _vehicles(self, passages: list[Passage]) -> dict[str, list[Vehicle]]:
+    def _is_connected(self, name: str) -> bool:
+        return random.Random(f"{self._equipment.seed} {name}").random() < self._equipment.reporting
+
+    def _vehicles(self, names: Iterable[str], passages: list[Passage]) -> dict[str, list[Vehicle]]:
         api, earlier, self._known = self._api.vehicle, self._known, {}
         vehicles = defaultdict(list)
-        for name in api.getIDList():
+        for name in names:
             lane, known = api.getLaneID(name), earlier.get(name)
             if known and lane != known.lane:
                 # What stop-line detectors would report. A route is used only once it is driven.
@@ -62,7 +71,7 @@ class Sensors:
                 known.ahead = [((s, n), odometer + d) for s, n, d, _ in api.getNextTLS(name)[:3]]
             self._known[name] = known
             light = distance = None
-            if self._next_turn and known.ahead:
+            if self._equipment.next_turn and known.ahead:
                 metres = known.ahead[0][1] - known.start - position
                 if metres <= SENSING_METRES:
                     light, distance = known.ahead[0][0], max(0.0, metres)

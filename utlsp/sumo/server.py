@@ -2,7 +2,6 @@
 
 import importlib
 import os
-from collections.abc import Collection, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,8 @@ from utlsp.control.scene import Scene
 from utlsp.control.sensing.readings import Readings
 from utlsp.retiming.traffic import Junctions, Traffic
 from utlsp.sumo.census import Census
-from utlsp.sumo.referee import Inspection, Referee
+from utlsp.sumo.equipment import Equipment
+from utlsp.sumo.referee import Inspection, Referee, Travellers
 from utlsp.sumo.sensors import Sensors
 from utlsp.sumo.survey import input_files, survey
 
@@ -85,8 +85,12 @@ class Simulation:
     def survey(self) -> Scene:
         return survey(self.api)
 
-    def watch(self, lanes: Collection[str], signals: Sequence[str], next_turn: bool) -> None:
-        self._sensors = Sensors(self.api, lanes, signals, next_turn)
+    def watch(self, equipment: Equipment) -> None:
+        self._sensors = Sensors(self.api, equipment)
+        self._referee.counts_traffic = True
+
+    def travellers(self) -> Travellers:
+        return self._referee.travellers()
 
     def begin_census(self, junctions: Junctions) -> None:
         self._census = Census(self.api, junctions)
@@ -126,7 +130,13 @@ class Simulation:
         self.api.close()
 
     def _run_to(self, time: float) -> None:
+        detectors = self._sensors and self._sensors.detectors
         while time > (now := self.api.simulation.getTime()) + 1e-6:
-            self.api.simulationStep(min(time, now + self._census.tick) if self._census else time)
             if self._census:
+                self.api.simulationStep(min(time, now + self._census.tick))
                 self._census.take()
+            elif detectors:
+                self.api.simulationStep()
+                detectors.poll()
+            else:
+                self.api.simulationStep(time)

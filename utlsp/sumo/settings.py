@@ -11,6 +11,7 @@ from utlsp.errors import InputError, suggestion
 from utlsp.errors.validation import explain
 from utlsp.search.catalogue import DEFAULT_METHOD, resolve_method
 from utlsp.search.method import check_parameters
+from utlsp.sumo.modes import BUS, TRAM
 from utlsp.system.user_code import anchored
 
 
@@ -23,6 +24,18 @@ class Controller(StrEnum):
     predictive = "predictive"
 
 
+class Sensing(StrEnum):
+    full = "full"
+    loops = "loops"
+    connected = "connected"
+
+
+class Priority(StrEnum):
+    vehicles = "vehicles"
+    people = "people"
+
+
+USUAL_SHARE, BUS_RIDERS, TRAM_RIDERS = 0.3, 30, 60
 SUMOS_CONTROLLERS = (
     Controller.own,
     Controller.actuated,
@@ -45,6 +58,14 @@ class Settings(BaseModel):
     min_green: float = Field(default=5, gt=0, le=600)
     max_red: float | None = Field(default=None, gt=0)
     next_turn: bool = True
+    sensing: Sensing = Sensing.full
+    connected_share: float = Field(default=USUAL_SHARE, ge=0, le=1)
+    detector_error: float = Field(default=0, ge=0, le=0.5)
+    stuck_on: tuple[str, ...] = ()
+    stuck_off: tuple[str, ...] = ()
+    priority: Priority = Priority.vehicles
+    bus_riders: float = Field(default=BUS_RIDERS, ge=1, le=2000)
+    tram_riders: float = Field(default=TRAM_RIDERS, ge=1, le=2000)
     method: str = DEFAULT_METHOD
     parameters: dict[str, Any] = Field(default_factory=dict)
     plan_seconds: float | None = Field(default=None, gt=0, le=3600)
@@ -69,6 +90,12 @@ class Settings(BaseModel):
         check_parameters(resolve_method(self.method), self.parameters)
         return self
 
+    @model_validator(mode="after")
+    def _check_stuck(self) -> Self:
+        if both := set(self.stuck_on) & set(self.stuck_off):
+            raise ValueError(f"loop {min(both)!r} cannot be stuck both on and off")
+        return self
+
     @property
     def senses(self) -> bool:
         return self.controller not in SUMOS_CONTROLLERS
@@ -83,9 +110,21 @@ class Settings(BaseModel):
             return Safety()
         return Safety(self.yellow, self.all_red, self.min_green, self.max_red)
 
+    @property
+    def riders(self) -> dict[str, float]:
+        return {BUS: self.bus_riders, TRAM: self.tram_riders}
+
     def label(self) -> str:
         name = users.label_of(self.controller) if self.is_users else self.controller
-        return name + (", no next turn" if self.senses and not self.next_turn else "")
+        if not self.senses:
+            return name
+        sensing = {
+            Sensing.full: "" if self.next_turn else ", no next turn",
+            Sensing.loops: ", loops",
+            Sensing.connected: f", {100 * self.connected_share:g}% connected",
+        }
+        people = self.priority == Priority.people and not self.is_users
+        return name + sensing[self.sensing] + ", people" * people
 
 
 def check_settings(**values: Any) -> Settings:

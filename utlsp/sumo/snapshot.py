@@ -4,13 +4,14 @@ import logging
 import math
 
 from utlsp.control.planning.modelling import INTERVAL_SECONDS, Modeller
+from utlsp.control.sensing.estimator import Estimator
 from utlsp.control.sensing.streets import Streets
-from utlsp.control.sensing.traffic import Traffic
 from utlsp.control.signals.signal import tick_seconds
 from utlsp.errors import InputError
 from utlsp.model.instance import Instance
 from utlsp.sumo.course import Observer
 from utlsp.sumo.episode import choose_signals
+from utlsp.sumo.equipment import Equipment
 from utlsp.sumo.scenario import Scenario
 from utlsp.sumo.session import open_scenario
 from utlsp.sumo.settings import Settings
@@ -32,9 +33,10 @@ def import_scenario(
         for notice in notices:
             logging.getLogger("utlsp").warning(notice)
         streets = Streets(scene, signals)
-        traffic = Traffic(streets, scene.begin, settings.next_turn)
+        estimator = Estimator(streets, scene.begin, next_turn=True, loops=None)
         session.start(settings.seed)
-        session.call("watch", streets.in_view, [s.name for s in signals], settings.next_turn)
+        names = [signal.name for signal in signals]
+        session.call("watch", Equipment(streets.in_view, names, settings.seed, next_turn=True))
         regimes = [signal.regime_at(scene.begin + wanted) for signal in signals]
         histories = [[regime.rules.programme.first_stage] for regime in regimes]
         until = 0.0
@@ -45,10 +47,10 @@ def import_scenario(
                 raise InputError(
                     f"{scenario}: all traffic has gone after {elapsed:g} s; choose an earlier --at"
                 )
-            estimate = traffic.update(pulse.readings)
+            estimate = estimator.update(pulse.readings)
             if elapsed >= len(histories[0]) * INTERVAL_SECONDS - 1e-6:
                 for signal, regime, history in zip(signals, regimes, histories, strict=True):
-                    state, stages = pulse.readings.states[signal.name], regime.rules.stages
+                    state, stages = estimate.view.states[signal.name], regime.rules.stages
                     history.append(stages.index(state) if state in stages else history[-1])
             if elapsed >= wanted - 1e-6:
                 name = f"{scenario.file.stem}-at-{wanted:g}s"

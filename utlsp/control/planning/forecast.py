@@ -4,8 +4,8 @@ import numpy as np
 
 from utlsp.control.sensing import estimate as column
 from utlsp.control.sensing.estimate import Estimate
-from utlsp.control.sensing.readings import SENSING_METRES
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import SENSING_METRES
 from utlsp.model.network import Array
 
 _HEADWAY = 2.0
@@ -36,12 +36,12 @@ class Forecast:
 
     def review(self, estimate: Estimate, horizons: Array) -> None:
         """The usual flow changes slowly. `horizons` are the signals'."""
-        turns, count = estimate.turns, len(self._speed)
+        demand, turns, count = estimate.demand, estimate.demand.turns, len(self._speed)
         nearest = np.full(count, np.inf)
         np.minimum.at(nearest, turns.target, self._travel(turns.metres, turns.target))
-        rates = np.concatenate([estimate.outside_rate, estimate.coupled_rate])
+        rates = np.concatenate([demand.outside_rate, demand.coupled_rate, demand.unseen_rate])
         unseen = np.concatenate(
-            [estimate.warning, np.minimum(nearest, 30) + _UPSTREAM_VIEW_SECONDS]
+            [demand.warning, np.minimum(nearest, 30) + _UPSTREAM_VIEW_SECONDS, np.zeros(count)]
         )
         which = np.flatnonzero(rates > _RAREST_RATE)
         spacing = np.clip(_SHARE / rates[which], _CLOSEST_SECONDS, _FARTHEST_SECONDS)
@@ -55,8 +55,8 @@ class Forecast:
 
     def unseen(self, estimate: Estimate) -> Array:
         """A table of arrivals, in no order."""
-        turns, now = estimate.turns, estimate.time
-        passed_at, passed = np.array(estimate.recent).reshape(-1, 2).T
+        turns, now = estimate.demand.turns, estimate.time
+        passed_at, passed = np.array(estimate.demand.recent).reshape(-1, 2).T
         numbers, counts, times = self._planned
         future = times > now
         source = np.concatenate([passed.astype(int), numbers[future]])
@@ -77,7 +77,8 @@ class Forecast:
 
     def _rows(self, numbers: Array, due: Array, counts: Array) -> Array:
         rows = np.empty((len(numbers), column.COLUMNS))
-        rows[:, column.CONNECTION], rows[:, column.COUNT] = numbers, counts
+        rows[:, column.CONNECTION] = numbers
+        rows[:, column.COUNT] = rows[:, column.WEIGHT] = counts
         rows[:, column.DUE] = rows[:, column.JOINS] = due
         rows[:, column.METRES] = SENSING_METRES + due
         rows[:, column.HEADWAY], rows[:, column.SPEED] = (

@@ -11,9 +11,8 @@ import numpy as np
 from utlsp.control.planning.movements import Movement, Queueing
 from utlsp.control.sensing import estimate as column
 from utlsp.control.sensing.estimate import Estimate
-from utlsp.control.sensing.junctions import METRES_PER_VEHICLE
-from utlsp.control.sensing.readings import SENSING_METRES
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import METRES_PER_VEHICLE, SENSING_METRES
 from utlsp.control.signals.colours import RED, YIELDING
 from utlsp.control.signals.signal import Regime
 from utlsp.model.instance import Instance
@@ -58,8 +57,12 @@ class Modeller:
     ) -> Instance:
         """`histories` are the stages of each signal in the intervals so far."""
         turns, storage, strays = self._turns(estimate)
-        rates = (estimate.outside_rate + strays) * INTERVAL_SECONDS
-        arrivals = self._in_cells(self._movement_of, estimate.warning, rates).round(2).tolist()
+        demand, movements = estimate.demand, self._movement_of
+        warned, unseen = (
+            r * INTERVAL_SECONDS for r in (demand.outside_rate + strays, demand.unseen_rate)
+        )
+        entering = self._in_cells(movements, demand.warning, warned)
+        arrivals = (entering + self._in_cells(movements, 0 * unseen, unseen)).round(2).tolist()
         volumes = self.volumes(estimate).round(2).tolist()
         deepest: dict[int, int] = defaultdict(int)
         for target, cell, _ in (turn for own in turns.values() for turn in own):
@@ -143,12 +146,13 @@ class Modeller:
 
     def _turns(self, estimate: Estimate) -> tuple[dict[int, list[Turn]], dict[int, float], Array]:
         """Turns within view; short streets' capacities; and rates from signals further away."""
-        rate = estimate.outside_rate + estimate.coupled_rate + 1e-9
+        demand = estimate.demand
+        rate = demand.outside_rate + demand.coupled_rate + demand.unseen_rate + 1e-9
         total = np.bincount(self._movement_of, rate)
         flows: dict[tuple[int, int], float] = defaultdict(float)
-        metres, strays = {}, estimate.coupled_rate.copy()
+        metres, strays = {}, demand.coupled_rate.copy()
         for source, target, share, distance in zip(
-            *(c.tolist() for c in estimate.turns), strict=True
+            *(c.tolist() for c in demand.turns), strict=True
         ):
             pair = int(self._movement_of[source]), int(self._movement_of[target])
             if distance <= SENSING_METRES + 50 and max(pair) < len(self.movements):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from utlsp.control.sensing import estimate as column
-from utlsp.control.sensing.readings import QUEUE_SPEED
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import QUEUE_SPEED
 from utlsp.control.signals.colours import RED, YIELDING, right_of
 from utlsp.control.signals.signal import Regime
 from utlsp.model.network import Array

@@ -33,16 +33,21 @@ class MaxPressure:
     def wishes(self, estimate: Estimate) -> list[int]:
         if [guard.regime for guard in self._guards] != self._queueing.regimes:
             self._set_up()
-        rows, turns, movement_of = estimate.arrivals, estimate.turns, self._queueing.movement_of
+        rows, turns, movement_of = (
+            estimate.arrivals,
+            estimate.demand.turns,
+            self._queueing.movement_of,
+        )
         count = len(self._saturation) + 1
         near = (rows[:, column.JOINS] < _SERVICE_SECONDS) & (rows[:, column.METRES] >= 0)
         free = estimate.room[rows[:, column.CONNECTION].astype(int)] >= 1
         assigned, counts = self._queueing.assign(rows), rows[:, column.COUNT] * near
         queue, movable = (np.bincount(assigned, own, count) for own in (counts, counts * free))
+        people = np.bincount(assigned, rows[:, column.WEIGHT] * near, count)
         onward = turns.share * queue[movement_of[turns.target]] * (turns.metres < _COUPLED_METRES)
         ahead = np.bincount(movement_of[turns.source], onward, count)
         ahead = ahead / np.bincount(movement_of, minlength=count).clip(1)
-        weight = np.maximum(queue - _DOWNSTREAM * ahead, _LEAST_WEIGHT)
+        weight = np.maximum(people - _DOWNSTREAM * ahead, _LEAST_WEIGHT)
         wishes, first = [], 0
         for guard, shares in zip(self._guards, self._shares, strict=True):
             own = slice(first, first := first + shares.shape[2])

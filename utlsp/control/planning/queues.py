@@ -15,6 +15,7 @@ from utlsp.control.sensing.estimate import (
     LEADER,
     METRES,
     SPEED,
+    WEIGHT,
 )
 from utlsp.kernels.jit import inline, routine
 from utlsp.model.network import Array
@@ -203,7 +204,7 @@ def _discharge(layout: Layout, now: Outlook, s: Scratch, lap: int, departures: A
         wait = time - due
         # Braking to a halt costs more than the wait: it takes time to speed up again.
         delay += (
-            count
+            rows[row, WEIGHT]
             * now.weight[c]
             * (wait + _RESTART_SECONDS_PER_SPEED * rows[row, SPEED] * min(1.0, wait / 3))
         )

@@ -5,7 +5,7 @@ import numpy as np
 from utlsp.control.planning.local_search import SHORTEST_HORIZON, improve
 from utlsp.control.planning.queues import MOST_CHANGES, STAGE, TIME, Layout, Outlook, new_scratch
 from utlsp.control.scene import Lane
-from utlsp.control.sensing.junctions import METRES_PER_VEHICLE
+from utlsp.control.sensing.view import METRES_PER_VEHICLE
 from utlsp.control.signals.colours import RED, right_of
 from utlsp.control.signals.guard import Guard
 from utlsp.control.signals.signal import Regime, Signal

@@ -6,8 +6,8 @@ import numpy as np
 
 from utlsp.control.sensing import estimate as column
 from utlsp.control.sensing.estimate import Estimate
-from utlsp.control.sensing.readings import QUEUE_SPEED, SENSING_METRES
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import QUEUE_SPEED, SENSING_METRES
 from utlsp.control.signals.guard import Guard
 
 # For a queue into a signal's junction, where it wastes whole greens; and into any other.
@@ -36,7 +36,7 @@ class Weights:
         self.values = np.ones(len(walking))
 
     def review(self, estimate: Estimate) -> None:
-        rows, turns, now = estimate.arrivals, estimate.turns, estimate.time
+        rows, turns, now = estimate.arrivals, estimate.demand.turns, estimate.time
         far = (rows[:, column.METRES] > 0.8 * SENSING_METRES) & (
             rows[:, column.SPEED] < QUEUE_SPEED
         )

@@ -2,20 +2,20 @@
 
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from utlsp.control.sensing.readings import Readings
+from utlsp.control.sensing.estimate import Demand, Turns
+from utlsp.control.sensing.readings import Passage
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import View
 from utlsp.control.signals.colours import PROTECTED, right_of
-from utlsp.model.network import Array
 
 # Signals further apart than this are independent: platoons have dispersed.
-_COUPLED_METRES = 450.0
+COUPLED_METRES = 450.0
 _MEMORY_SECONDS = 300.0
 _FIRST_MEMORY_SECONDS = 30.0
-_RAREST_TURN = 0.05
+RAREST_TURN = 0.05
 _LONGEST_HEADWAY, _HEADWAY_WEIGHT = 6.0, 0.03
 _REVIEW_SECONDS = 20.0
 _IN_TRANSIT_SECONDS = 40.0
@@ -34,13 +34,9 @@ class Track:
     lanes: set[str] = field(default_factory=set)
 
 
-class Turns(NamedTuple):
-    """From each connection to those of the next signals, sorted by the first."""
-
-    source: Array
-    target: Array
-    share: Array
-    metres: Array
+def weight_of_news(seconds: float) -> float:
+    """What one vehicle adds to a rate, that long into a run."""
+    return 1 / min(seconds + _FIRST_MEMORY_SECONDS, _MEMORY_SECONDS)
 
 
 class Flows:
@@ -64,22 +60,26 @@ class Flows:
         self._reviewed_at = begin
         self._weight = 0.0
 
-    def update(self, readings: Readings) -> None:
-        now, elapsed = readings.time, readings.time - self._now
+    def update(self, view: View, passages: list[Passage]) -> None:
+        now, elapsed = view.time, view.time - self._now
         self._now = now
-        self._weight = 1 / min(now - self._begin + _FIRST_MEMORY_SECONDS, _MEMORY_SECONDS)
+        self._weight = weight_of_news(now - self._begin)
         self.coupled_rate *= 1 - self._weight * elapsed
         self.outside_rate *= 1 - self._weight * elapsed
-        for vehicle, lane, light, odometer in readings.passages:
+        for vehicle, lane, light, odometer in passages:
             track, number = self.tracks.pop(vehicle, None), self._streets.connection(lane, light)
             if number is not None:
                 self._count(track or Track(now), number, odometer)
-                self._time(track, number, readings.states[light[0]][light[1]])
+                self._time(track, number, view.states[light[0]][light[1]])
                 self.tracks[vehicle] = Track(now, (number, odometer))
         while self.recent and self.recent[0][0] < now - _IN_TRANSIT_SECONDS:
             self.recent.popleft()
         if now >= self._reviewed_at + _REVIEW_SECONDS:
             self._review()
+
+    def demand(self) -> Demand:
+        rates = self.coupled_rate, self.outside_rate, self.warning, np.zeros_like(self.warning)
+        return Demand(*rates, self.turns, list(self.recent))
 
     def count_walkers(self, connection: int, people: float) -> None:
         self.outside_rate[connection] += people * self._weight
@@ -90,7 +90,7 @@ class Flows:
         self.recent.append((self._now, number))
         for lane in track.lanes:
             self.taken[lane][number] += 1
-        if track.came_from and odometer - track.came_from[1] <= _COUPLED_METRES:
+        if track.came_from and odometer - track.came_from[1] <= COUPLED_METRES:
             self._onward[track.came_from[0], number] += 1
             self._metres[track.came_from[0], number] = odometer - track.came_from[1]
             self.coupled_rate[number] += self._weight
@@ -118,6 +118,6 @@ class Flows:
             for lane in self.tracks.pop(vehicle).lanes:
                 self.taken[lane][None] += 1
         shares = {pair: n / (self._passed[pair[0]] + 1) for pair, n in sorted(self._onward.items())}
-        rows = [(*pair, s, self._metres[pair]) for pair, s in shares.items() if s >= _RAREST_TURN]
+        rows = [(*pair, s, self._metres[pair]) for pair, s in shares.items() if s >= RAREST_TURN]
         source, target, share, metres = np.array(rows).reshape(-1, 4).T
         self.turns = Turns(source.astype(int), target.astype(int), share, metres)

@@ -3,15 +3,15 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from utlsp.control.sensing.readings import (
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import (
     AT_THE_LINE_METRES,
     QUEUE_SPEED,
     SENSING_METRES,
     STANDING_SPEED,
-    Readings,
     Vehicle,
+    View,
 )
-from utlsp.control.sensing.streets import Streets
 from utlsp.control.signals.colours import PROTECTED, right_of
 
 Intention = tuple[int, float, float]  # A connection, its probability, and metres to its stop line.
@@ -23,7 +23,7 @@ def known_intentions(vehicle: Vehicle, streets: Streets) -> list[Intention]:
 
 
 def guessed_intentions(
-    vehicle: Vehicle, streets: Streets, readings: Readings, taken: Mapping[str, Counter[int | None]]
+    vehicle: Vehicle, streets: Streets, view: View, taken: Mapping[str, Counter[int | None]]
 ) -> list[Intention]:
     """From what earlier vehicles on its lane did."""
     metres = {n: start - vehicle.position for n, start in streets.leads_to[vehicle.lane].items()}
@@ -38,7 +38,7 @@ def guessed_intentions(
     }
     for n in weights if narrowed and vehicle.speed < STANDING_SPEED else ():
         signal, light = streets.lights[n]
-        if metres[n] < AT_THE_LINE_METRES and right_of(readings.states[signal][light]) == PROTECTED:
+        if metres[n] < AT_THE_LINE_METRES and right_of(view.states[signal][light]) == PROTECTED:
             weights[n] *= 0.01  # Or it would have gone.
     total = sum(weights.values()) + (0 if narrowed else earlier[None])
     return [

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from utlsp.control.sensing.estimate import Estimate
-from utlsp.control.sensing.readings import AT_THE_LINE_METRES, Readings, Vehicle
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import AT_THE_LINE_METRES, METRES_PER_VEHICLE, Vehicle, View
 from utlsp.control.signals.colours import is_green
 
 _CREEPING_SPEED = 1.0
 _GAP_METRES = 2.0
-METRES_PER_VEHICLE = 7.0
 _ACCELERATION = 2.0
 _WALKING_SPEED = 1.2
 _ENTERING_SPEED = 11.0
@@ -29,11 +28,11 @@ class _Occupant(NamedTuple):
     backward: bool = False
 
 
-def room_beyond(streets: Streets, readings: Readings, exit_lane: str) -> float:
+def room_beyond(streets: Streets, view: View, exit_lane: str) -> float:
     """Vehicles that still fit behind the first that stands on the street; or infinity."""
     taken = 0.0
     for lane, start in streets.beyond[exit_lane]:
-        for vehicle in reversed(readings.vehicles.get(lane, ())):
+        for vehicle in reversed(view.vehicles.get(lane, ())):
             taken += vehicle.length + _GAP_METRES
             if vehicle.speed < _CREEPING_SPEED:
                 return max(0.0, start + vehicle.position - taken) / METRES_PER_VEHICLE
@@ -43,11 +42,11 @@ def room_beyond(streets: Streets, readings: Readings, exit_lane: str) -> float:
 class Junction:
     """One signal's junction, at one moment."""
 
-    def __init__(self, streets: Streets, readings: Readings, estimate: Estimate, signal: int):
-        self._streets, self._readings, self._estimate = streets, readings, estimate
+    def __init__(self, streets: Streets, estimate: Estimate, signal: int) -> None:
+        self._streets, self._view, self._estimate = streets, estimate.view, estimate
         self._number, self._first = signal, streets.first[signal]
         self._signal = streets.signals[signal]
-        self._state = readings.states[self._signal.name]
+        self._state = self._view.states[self._signal.name]
 
     def obstructed(self, lights: set[int]) -> set[int]:
         """Of these lights, those that would release someone into a full street or another's way."""
@@ -80,7 +79,7 @@ class Junction:
         streets, lights = self._streets, set()
         for source, (exits, ways) in streets.short_approaches[self._number].items():
             head = self._head(source, ways)
-            if head is not None and any(room_beyond(streets, self._readings, e) < 1 for e in exits):
+            if head is not None and any(room_beyond(streets, self._view, e) < 1 for e in exits):
                 lights |= head
         return lights
 
@@ -96,7 +95,7 @@ class Junction:
 
     def _head(self, source: str, ways: list[int]) -> set[int] | None:
         """The lights that the foremost vehicle from this lane may be waiting for, if it stands."""
-        vehicles, connections = self._readings.vehicles, self._signal.connections
+        vehicles, connections = self._view.vehicles, self._signal.connections
         for way in ways:
             if len(connections[way].inside) > 1 and _stands(
                 vehicles.get(connections[way].inside[0])
@@ -134,7 +133,7 @@ class Junction:
                 continue
             start = -lanes[other.source].length
             for lane in (other.source, *other.inside) if geometry.oncoming(way, foe) else ():
-                for v in self._readings.vehicles.get(lane, ())[:1]:
+                for v in self._view.vehicles.get(lane, ())[:1]:
                     come = start + v.position
                     near = -AT_THE_LINE_METRES < come < geometry.near[foe, way]
                     if near and v.length >= _LONG_METRES and (starts or v.speed > 0.1):
@@ -144,13 +143,13 @@ class Junction:
 
     def _occupants(self) -> Iterator[_Occupant]:
         """Those inside the junction whose green is over."""
-        streets, readings = self._streets, self._readings
+        streets, view = self._streets, self._view
         for way, connection in enumerate(self._signal.connections):
             if is_green(self._state[connection.light]):
                 continue
             if connection.walking:
                 length = self._signal.geometry.lengths[way]
-                for lane, position, forward in readings.walkers:
+                for lane, position, forward in view.walkers:
                     if lane == connection.inside[0]:
                         come = position if forward else length - position
                         yield _Occupant(way, come, _WALKING_SPEED, not forward)
@@ -159,7 +158,7 @@ class Junction:
             for lane in connection.inside:
                 gives_way = lane != connection.inside[-1]
                 # A cyclist who turns in two steps waits at a stop line of their own.
-                for v in () if lane in streets.stop_lines else readings.vehicles.get(lane, ()):
+                for v in () if lane in streets.stop_lines else view.vehicles.get(lane, ()):
                     yield _Occupant(
                         way, start + v.position - v.length, 0.0 if gives_way else v.speed
                     )

@@ -3,31 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-SENSING_METRES = 200.0
-AT_THE_LINE_METRES = 8.0
-# Slower than these, a vehicle is in a queue, and stands.
-QUEUE_SPEED, STANDING_SPEED = 2.5, 0.3
-
-# A signal's id, and a position in its state string.
-Light = tuple[str, int]
-
-
-class Vehicle(NamedTuple):
-    """A vehicle near a signal. Units are metres and seconds."""
-
-    id: str
-    lane: str
-    position: float  # Of its front, from the start of the lane.
-    speed: float
-    length: float
-    top_speed: float
-    at_stop: bool  # At a bus stop or the like, where it waits for no light.
-    light: Light | None  # The next that it will pass, if that is in view and turns are known.
-    distance: float | None  # To that light.
+from utlsp.control.sensing.view import Light, View
 
 
 class Passage(NamedTuple):
-    """A vehicle has crossed a stop line since the last readings."""
+    """A vehicle that reports itself has crossed a stop line since the last readings."""
 
     vehicle: str
     lane: str  # Where it was last seen.
@@ -35,19 +15,29 @@ class Passage(NamedTuple):
     odometer: float
 
 
-class Walker(NamedTuple):
-    """Someone on a crossing."""
+class Count(NamedTuple):
+    """Of one loop, since the last readings."""
 
+    entered: int
+    occupancy: float  # The share of the time.
+    occupied: bool  # Now.
+
+
+class CheckIn(NamedTuple):
+    """Where and when a bus or tram has asked for a green. It stands until that has passed."""
+
+    time: float
     lane: str
     position: float
-    forward: bool
+    speed: float
+    on_rails: bool
+    people: float  # What it counts as.
 
 
 @dataclass(frozen=True)
 class Readings:
-    time: float
-    vehicles: dict[str, list[Vehicle]]  # By lane, the foremost first.
+    seen: View  # Only those who report themselves.
     passages: list[Passage]
-    waiting: dict[str, int]  # People, by the edge of the crossing that they are about to use.
-    walkers: list[Walker]
-    states: dict[str, str]
+    people: dict[str, float]  # By vehicle, for those that count as more than one.
+    check_ins: list[CheckIn]
+    counts: list[Count]  # In the order of `Loops.all`.

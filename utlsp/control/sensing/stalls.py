@@ -2,8 +2,8 @@
 
 from utlsp.control.sensing.flows import Track
 from utlsp.control.sensing.intentions import Intention
-from utlsp.control.sensing.readings import AT_THE_LINE_METRES, STANDING_SPEED, Readings, Vehicle
 from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import AT_THE_LINE_METRES, STANDING_SPEED, Vehicle, View
 from utlsp.control.signals.colours import PROTECTED, RED, right_of
 
 _CLOSE_BEHIND_METRES = 8.0
@@ -22,7 +22,7 @@ def expected_stall(
     gap: float,
     intentions: list[Intention],
     streets: Streets,
-    readings: Readings,
+    view: View,
     elapsed: float,
 ) -> float:
     """Seconds until it will move. `gap` is to the vehicle ahead on its lane. Updates the track."""
@@ -33,22 +33,32 @@ def expected_stall(
     number, _, metres = max(intentions, key=lambda intention: intention[1])
     if metres < AT_THE_LINE_METRES:
         signal, light = streets.lights[number]
-        right = right_of(readings.states[signal][light])
-        unexplained = {RED: 0.0, PROTECTED: 1.0}.get(right, _YIELDING_SHARE)
+        unexplained = unexplained_by(right_of(view.states[signal][light]))
     else:
-        unexplained = 0.0 if _is_behind_another(vehicle, streets, readings) else 1.0
-    track.stalled += elapsed * (unexplained or -_FORGOTTEN_PER_SECOND * track.stalled)
-    return min(_LONGEST_SECONDS, _PERSISTENCE * max(0.0, track.stalled - _GRACE_SECONDS))
+        unexplained = 0.0 if _is_behind_another(vehicle, streets, view) else 1.0
+    track.stalled, seconds = stall(track.stalled, unexplained, elapsed)
+    return seconds
 
 
-def _is_behind_another(vehicle: Vehicle, streets: Streets, readings: Readings) -> bool:
+def unexplained_by(right: int) -> float:
+    """The share of a stand at the stop line that this right of way does not account for."""
+    return {RED: 0.0, PROTECTED: 1.0}.get(right, _YIELDING_SHARE)
+
+
+def stall(stalled: float, unexplained: float, elapsed: float) -> tuple[float, float]:
+    """The seconds that it has been stalled by now, and those that it is expected to go on for."""
+    stalled += elapsed * (unexplained or -_FORGOTTEN_PER_SECOND * stalled)
+    return stalled, min(_LONGEST_SECONDS, _PERSISTENCE * max(0.0, stalled - _GRACE_SECONDS))
+
+
+def _is_behind_another(vehicle: Vehicle, streets: Streets, view: View) -> bool:
     """On the lanes ahead. A queue leaves junctions clear, so their length does not count."""
     lanes, reach = streets.lanes, 2 * _CLOSE_BEHIND_METRES
     frontier = [(vehicle.lane, lanes[vehicle.lane].length - vehicle.position)]
     for name, metres in frontier:
         for after in lanes[name].successors if metres < reach else ():
             inside = after.startswith(":")
-            if others := readings.vehicles.get(after):
+            if others := view.vehicles.get(after):
                 if inside or metres + others[-1].position - others[-1].length < reach:
                     return True
             elif after in streets.leads_to and len(frontier) < _MOST_LANES_AHEAD:

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from utlsp.control.scene import Point, Scene
-from utlsp.control.sensing.readings import SENSING_METRES, Light
+from utlsp.control.sensing.view import SENSING_METRES, Light
 from utlsp.control.signals.signal import Signal
 
 _BEYOND_METRES = 60.0
@@ -25,11 +25,11 @@ class Streets:
         self.first = [0, *accumulate(counts)]  # [signal] its first connection.
         self.signal_of = np.repeat(np.arange(len(signals)), counts)
         self.lights: list[Light] = [(s.name, c.light) for s in signals for c in s.connections]
-        self._beside, self._before = defaultdict(list), defaultdict(list)
+        self.beside, self.before = defaultdict(list), defaultdict(list)
         for name, lane in scene.lanes.items():
-            self._beside[lane.edge].append(name)
+            self.beside[lane.edge].append(name)
             for successor in lane.successors:
-                self._before[successor].append(name)
+                self.before[successor].append(name)
         self.stop_lines = {c.source for i in scene.installations.values() for c in i.connections}
         # For each lane in view, the connections that it leads to, and how far its start is.
         self.leads_to: dict[str, dict[int, float]] = defaultdict(dict)
@@ -73,7 +73,7 @@ class Streets:
         """Whether a queue longer than the view would block a signal; and another junction."""
         behind = self._upstream(source, 2 * SENSING_METRES, turning_back=False)
         edges = {self.lanes[name].edge for name in behind}
-        signal = any(not self.stop_lines.isdisjoint(self._before[name]) for name in behind)
+        signal = any(not self.stop_lines.isdisjoint(self.before[name]) for name in behind)
         return signal, any(
             metres > SENSING_METRES
             and self.lanes[name].edge != self.lanes[source].edge
@@ -85,7 +85,7 @@ class Streets:
         """The lane and those that lead straight to it, for at least that far if they go on."""
         points, length = list(self.lanes[name].shape), self.lanes[name].length
         for _ in range(100):
-            feeders = [lane for lane in self._before[name] if lane not in self.stop_lines]
+            feeders = [lane for lane in self.before[name] if lane not in self.stop_lines]
             if length >= metres or not feeders:
                 break
             name = max(feeders, key=lambda lane: self.lanes[lane].speed)  # Turns are slower.
@@ -101,18 +101,18 @@ class Streets:
             if name in distances or ahead > reach:
                 continue
             distances[name] = ahead + self.lanes[name].length
-            for other in () if name.startswith(":") else self._beside[self.lanes[name].edge]:
+            for other in () if name.startswith(":") else self.beside[self.lanes[name].edge]:
                 heapq.heappush(frontier, (ahead, other))
-            for other in self._before[name]:
-                if other not in self.stop_lines and (turning_back or not self._turns_back(other)):
+            for other in self.before[name]:
+                if other not in self.stop_lines and (turning_back or not self.turns_back(other)):
                     heapq.heappush(frontier, (distances[name], other))
         return distances
 
-    def _turns_back(self, name: str) -> bool:
+    def turns_back(self, name: str) -> bool:
         """Whether this lane, inside a junction, is a U-turn."""
-        if not (name.startswith(":") and self._before[name] and self.lanes[name].successors):
+        if not (name.startswith(":") and self.before[name] and self.lanes[name].successors):
             return False
-        coming = np.diff(self.lanes[self._before[name][0]].shape[-2:], axis=0)[0]
+        coming = np.diff(self.lanes[self.before[name][0]].shape[-2:], axis=0)[0]
         going = np.diff(self.lanes[self.lanes[name].successors[0]].shape[:2], axis=0)[0]
         return bool(coming @ going < -0.9 * np.hypot(*coming) * np.hypot(*going))
 
@@ -121,7 +121,7 @@ class Streets:
         for source in dict.fromkeys(c.source for c in signal.connections if not c.walking):
             behind = [(source, self.lanes[source].length)]
             for name, metres in behind:
-                feeders = self._before[name] if metres < _SHORT_METRES else ()
+                feeders = self.before[name] if metres < _SHORT_METRES else ()
                 behind += [
                     (n, metres + self.lanes[n].length) for n in feeders if n not in self.stop_lines
                 ][: 50 - len(behind)]

@@ -1,0 +1,139 @@
+"""Control with loops, with connected vehicles, and for people."""
+
+import pickle
+from xml.etree import ElementTree
+
+import pytest
+
+from tests.scenarios import FLOWS, ONE_JUNCTION, run, scenario, shown
+from utlsp.control.sensing.estimator import Estimator
+
+STOP_LINE = "left0A0_0"
+
+
+@pytest.fixture(scope="module")
+def junction(tmp_path_factory):
+    demand = FLOWS.format(begin=0, end=300).replace('id="', 'id="secret-')
+    return scenario(tmp_path_factory.mktemp("junction"), demand=demand, options={"end": 420})
+
+
+@pytest.fixture
+def readings(monkeypatch):
+    taken, update = [], Estimator.update
+    monkeypatch.setattr(Estimator, "update", lambda e, r: taken.append(r) or update(e, r))
+    return taken
+
+
+def counted(readings, loop):
+    return sum(own.counts[loop].entered for own in readings)
+
+
+def test_loops_tell_of_counts_alone_and_beat_the_programme(junction, readings):
+    summary = run(junction, sensing="loops").summary
+    assert b"secret" not in pickle.dumps(readings)
+    assert not any(own.seen.vehicles or own.passages for own in readings)
+    for loops in (range(4), range(4, 8)):
+        assert sum(counted(readings, loop) for loop in loops) == summary["served"] == 101
+    assert summary["delay"] < 0.7 * run(junction, controller="own").summary["delay"]
+    assert 0 < summary["estimated_queue_error"] < 0.7 * summary["true_queue"]
+    assert (summary["controller"], summary["findings"]) == ("predictive, loops", "")
+
+
+def test_a_share_of_the_vehicles_is_connected_and_tells_no_turn(junction, readings):
+    summary = run(junction, sensing="connected", controller="max-pressure").summary
+    seen = [v for own in readings for lane in own.seen.vehicles.values() for v in lane]
+    assert 20 < len({vehicle.id for vehicle in seen}) < 40
+    assert {vehicle.light for vehicle in seen} == {None}
+    assert (len(readings[0].counts), summary["served"], summary["findings"]) == (4, 101, "")
+
+
+def test_loops_err_as_asked_and_a_run_is_repeatable(junction, readings):
+    settings = {"sensing": "loops", "detector_error": 0.2, "controller": "max-pressure"}
+    episode = run(junction, **settings)
+    entries = [count.entered for own in readings for count in own.counts]
+    assert entries.count(2) == pytest.approx(0.2 * 202, abs=15)
+    assert entries.count(1) == pytest.approx(0.6 * 202, abs=20)
+    assert (episode.summary["served"], episode.summary["breaches"]) == (101, 0)
+    assert shown(run(junction, **settings)) == shown(episode)
+
+
+@pytest.mark.parametrize(
+    ("sensing", "fault", "loop"),
+    [
+        ("loops", "off", STOP_LINE),
+        ("loops", "on", STOP_LINE),
+        ("loops", "off", f"{STOP_LINE}:upstream"),
+        ("connected", "off", STOP_LINE),
+    ],
+)
+def test_a_stuck_loop_is_noticed_and_its_lane_served(junction, sensing, fault, loop):
+    episode = run(junction, sensing=sensing, **{f"stuck_{fault}": [loop]})
+    [finding] = episode.findings
+    assert finding.startswith(f"loop {loop} has seemed stuck {fault} since")
+    trips = ElementTree.fromstring(episode.files["tripinfo.xml"])
+    late = [t for t in trips if t.get("departLane") == STOP_LINE and float(t.get("depart")) > 220]
+    assert max(float(trip.get("waitingTime")) for trip in late) < 40
+    assert episode.summary["served"] == 101
+
+
+@pytest.mark.parametrize(
+    ("name", "sensing"), [("pedestrians", "loops"), ("short-link", "loops"), ("waut", "connected")]
+)
+def test_the_cases_stay_clean(case, name, sensing):
+    episode = run(case(name), sensing=sensing)
+    assert (episode.findings, episode.summary["served"]) == ([], episode.summary["trips"])
+
+
+def test_loops_count_between_the_ticks_and_on_lanes_shorter_than_a_car(tmp_path, readings):
+    options = {"end": 200, "step-length": 0.25}
+    path = scenario(
+        tmp_path,
+        [*ONE_JUNCTION, "-L", "2", "--turn-lanes=1", "--turn-lanes.length=12"],
+        options=options,
+    )
+    summary = run(path, sensing="loops", controller="max-pressure").summary
+    assert (
+        sum(counted(readings, loop) for loop in range(12)) >= summary["served"] == summary["trips"]
+    )
+
+
+@pytest.mark.parametrize("sensing", ["full", "loops"])
+def test_trams_go_first_for_their_riders(case, sensing):
+    plain, people = (
+        run(case("tram"), sensing=sensing, priority=p).summary for p in ("vehicles", "people")
+    )
+    assert people["tram_delay"] < 5 < 20 < plain["tram_delay"]
+    assert people["person_delay"] < plain["person_delay"] / 2
+    assert people["breaches"] == 0
+
+
+def test_each_person_counts_by_sumos_riders_or_else_the_usual(tmp_path):
+    trips = [("car", "DEFAULT_VEHTYPE", 0), ("full", "bus", 7), ("empty", "bus", 0)]
+    demand = '<vType id="bus" vClass="bus"/>' + "".join(
+        f'<trip id="{name}" type="{kind}" personNumber="{riders}" depart="{9 * number}" '
+        'from="left0A0" to="A0right0"/>'
+        for number, (name, kind, riders) in enumerate(trips)
+    )
+    episode = run(scenario(tmp_path, demand=demand), controller="own", bus_riders=20)
+    car, full, empty = (
+        float(trip.get("timeLoss")) + float(trip.get("departDelay"))
+        for trip in ElementTree.fromstring(episode.files["tripinfo.xml"])
+    )
+    summary = episode.summary
+    assert (summary["people"], summary["car_delay"], summary["tram_delay"]) == (28, car, None)
+    assert summary["bus_delay"] == pytest.approx((full + empty) / 2)
+    assert summary["person_delay"] == pytest.approx((car + 7 * full + 20 * empty) / 28)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--detector-error 0.1", "--detector-error needs --sensing loops or connected"),
+        ("--sensing loops --connected-share 0.5", "--connected-share needs --sensing connected"),
+        ("--sensing connected --connected-share 30", "connected_share: "),
+        ("--sensing loops --stuck-off left0A0", "s.sumocfg: no loop 'left0A0'"),
+    ],
+)
+def test_wrong_sensors_are_refused(cli, junction, tmp_path, options, message):
+    assert message in cli("sumo", "run", junction, "--out", "no", *options.split(), status=2).stderr
+    assert not (tmp_path / "no").exists()

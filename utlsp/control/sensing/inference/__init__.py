@@ -1,0 +1,1 @@
+"""The traffic that does not report itself, from the counts and occupancy of loops."""

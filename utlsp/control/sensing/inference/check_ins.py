@@ -1,0 +1,43 @@
+"""Buses and trams that have asked for a green. Loops count the vehicle; this adds its people."""
+
+from collections.abc import Iterator
+
+from utlsp.control.scene import Mode
+from utlsp.control.sensing.driving import PACE, seconds_to_drive
+from utlsp.control.sensing.estimate import Row
+from utlsp.control.sensing.readings import CheckIn
+from utlsp.control.sensing.streets import Streets
+from utlsp.control.sensing.view import METRES_PER_VEHICLE, SENSING_METRES
+from utlsp.model.network import Array
+
+_OTHER_LANE = 0.3
+
+
+def candidates(check_in: CheckIn, streets: Streets) -> dict[int, float]:
+    """The connections that it may be bound for, and the metres to each."""
+    mode = Mode.tram if check_in.on_rails else Mode.motor
+    return {
+        number: max(0.0, start - check_in.position)
+        for number, start in streets.leads_to.get(check_in.lane, {}).items()
+        if mode in dict(streets.connections[number].users)
+        and start - check_in.position <= SENSING_METRES + 1
+    }
+
+
+def riders(
+    check_in: CheckIn, now: float, streets: Streets, shares: Array, queued: Array
+) -> Iterator[Row]:
+    """Each connection has a share of its lane's traffic, and its lane's queue."""
+    rows = []
+    for number, metres in candidates(check_in, streets).items():
+        source = streets.connections[number].source
+        top = max(check_in.speed, PACE * streets.lanes[source].speed)
+        due = seconds_to_drive(metres, check_in.speed, top) - (now - check_in.time)
+        # Once it is overdue, it is in some queue; and for all that is known, at the end.
+        place = min(metres, max(due * top, METRES_PER_VEHICLE * queued[number] + 2))
+        odds = shares[number] * (1.0 if source == check_in.lane else _OTHER_LANE)
+        odds *= 1.0 if due > 0 else 0.02 + min(1.0, queued[number])
+        rows.append((number, place, max(0.0, due), top * (due > 0), odds / (1 + metres / 50) ** 2))
+    total = sum(odds for *_, odds in rows)
+    for number, place, due, speed, odds in rows:
+        yield number, place, due, 0, 0, speed, due, -1, (check_in.people - 1) * odds / total

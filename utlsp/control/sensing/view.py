@@ -1,0 +1,44 @@
+"""Who is where, at one moment. Units are metres and seconds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+SENSING_METRES = 200.0
+AT_THE_LINE_METRES = 8.0
+METRES_PER_VEHICLE = 7.0
+# Slower than these, a vehicle is in a queue, and stands.
+QUEUE_SPEED, STANDING_SPEED = 2.5, 0.3
+
+# A signal's id, and a position in its state string.
+Light = tuple[str, int]
+
+
+class Vehicle(NamedTuple):
+    """A vehicle near a signal. Units are metres and seconds."""
+
+    id: str
+    lane: str
+    position: float  # Of its front, from the start of the lane.
+    speed: float
+    length: float
+    top_speed: float
+    at_stop: bool  # At a bus stop or the like, where it waits for no light.
+    light: Light | None  # The next that it will pass, if that is in view and turns are known.
+    distance: float | None  # To that light.
+
+
+class Walker(NamedTuple):
+    """Someone on a crossing."""
+
+    lane: str
+    position: float
+    forward: bool
+
+
+@dataclass(frozen=True)
+class View:
+    time: float
+    vehicles: dict[str, list[Vehicle]]  # By lane, the foremost first.
+    waiting: dict[str, int]  # People, by the edge of the crossing that they are about to use.
+    walkers: list[Walker]
+    states: dict[str, str]
