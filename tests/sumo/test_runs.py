@@ -301,11 +301,10 @@ def test_the_commands_write_nothing_beside_the_users_files(cli, tmp_path):
     ],
 )
 def test_a_bad_scenario_is_named_and_leaves_no_process(tmp_path, arguments, settings, message):
+    before = psutil.Process().children()
     with pytest.raises(utlsp.InputError, match=message):
         run(scenario(tmp_path, **arguments), **settings)
-    assert not [
-        p for p in psutil.Process().children() if alive(p) and "utlsp.system.child" in p.cmdline()
-    ]
+    assert not [p for p in psutil.Process().children() if alive(p) and p not in before]
 
 
 def test_sumo_does_not_outlive_a_killed_command(spawn, tmp_path):
