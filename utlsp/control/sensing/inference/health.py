@@ -11,7 +11,7 @@ _ON_SECONDS, _ON_GREEN_SECONDS = 240.0, 60.0
 # It is stuck off once this many should have crossed it, and its approach lacks half of them.
 _OFF_VEHICLES = 9.0
 _VEHICLES_FOR_A_WITNESS = 3.0
-_SHARE_FROM_UPSTREAM = 0.5
+_SHARE_FROM_UPSTREAM = 0.5  # At most.
 
 
 class Health:
@@ -23,6 +23,7 @@ class Health:
         self._near, self._time = near, begin
         # The shares adapt to a silent loop, so it is judged by those of its last sign of life.
         self._shares = near.shares.copy()
+        self._explained = np.full(len(lines), _SHARE_FROM_UPSTREAM)
         self._upstream = np.array([line.upstream for line in lines], int)
         approaches = {line.approach: number for number, line in enumerate(lines)}
         self._approach = np.zeros(count, int)
@@ -56,7 +57,8 @@ class Health:
         return [
             f"loop {self._names[n]} has seemed stuck {'on' if self._occupied[n] else 'off'} since "
             f"{self._trusted_at[n]:g} s"
-            + ("" if self._names[n].endswith(UPSTREAM) else "; its lane is served each cycle")
+            + (", or is in a jam" if self._occupied[n] else ", or its lane is unused")
+            + ("" if self._names[n].endswith(UPSTREAM) else "; that lane is served each cycle")
             for n in np.flatnonzero(~self.trusted).tolist()
         ]
 
@@ -65,9 +67,9 @@ class Health:
         near, lines, watched = self._near, len(self._upstream), self._upstream != NONE
         alive = np.append(changed[:lines], True)[near.line]
         self._shares[alive] = near.shares[alive]
+        counting = changed[self._upstream] & watched
+        self._explained[counting] = np.minimum(near.explained[counting], _SHARE_FROM_UPSTREAM)
         expected = np.zeros(len(entered))
         expected[:lines] = near.at_lines(entered[near.loop] * self._shares)
-        np.add.at(
-            expected, self._upstream[watched], _SHARE_FROM_UPSTREAM * entered[:lines][watched]
-        )
+        np.add.at(expected, self._upstream[watched], (self._explained * entered[:lines])[watched])
         return expected
