@@ -76,6 +76,17 @@ def test_one_who_stands_through_a_green_wants_another():
     assert (first[column.CONNECTION], first[column.COUNT]) == (2, 1)
 
 
+def test_the_findings_name_the_busiest_of_many_stuck_loops():
+    junction = Junction()
+    others = dict.fromkeys(junction.loops.named.keys() - {LINE, UPSTREAM}, HELD)
+    for _ in range(50):
+        junction.tick(NORTH, others | {UPSTREAM: PASSING})
+        junction.tick(NORTH, others, 4)
+    first, *_, last = faults = junction.estimator.faults()
+    assert first.startswith(f"loop {LINE} has seemed stuck off")
+    assert (len(faults), last) == (4, f"and {len(others) - 2} more that seem stuck")
+
+
 def test_shares_follow_from_the_counts():
     ways = [Way(2, NONE, line, 100, share) for line, share in ((0, 0.48), (1, 0.48), (NONE, 0.04))]
     feeds = Feeds(ways, np.array([0.04, 0.04]))

@@ -12,6 +12,7 @@ _ON_SECONDS, _ON_GREEN_SECONDS = 240.0, 60.0
 _OFF_VEHICLES = 9.0
 _VEHICLES_FOR_A_WITNESS = 3.0
 _SHARE_FROM_UPSTREAM = 0.5  # At most.
+_MOST_NAMED = 3
 
 
 class Health:
@@ -53,14 +54,19 @@ class Health:
         self._trusted_at[self.trusted] = time
 
     def findings(self) -> list[str]:
-        """Of those that are not trusted now."""
-        return [
-            f"loop {self._names[n]} has seemed stuck {'on' if self._occupied[n] else 'off'} since "
-            f"{self._trusted_at[n]:g} s"
-            + (", or is in a jam" if self._occupied[n] else ", or its lane is unused")
-            + ("" if self._names[n].endswith(UPSTREAM) else "; that lane is served each cycle")
-            for n in np.flatnonzero(~self.trusted).tolist()
-        ]
+        """Of those that are not trusted now, first those that should have counted the most."""
+        worst = sorted(np.flatnonzero(~self.trusted).tolist(), key=lambda n: -self._expected[n])
+        rest = len(worst) - _MOST_NAMED
+        named = [self._describe(loop) for loop in worst[:_MOST_NAMED]]
+        return named + [f"and {rest} more that seem stuck"] * (rest > 0)
+
+    def _describe(self, loop: int) -> str:
+        name, on = self._names[loop], self._occupied[loop]
+        return (
+            f"loop {name} has seemed stuck {'on' if on else 'off'} since "
+            f"{self._trusted_at[loop]:g} s, or {'is in a jam' if on else 'its lane is unused'}"
+            + ("" if name.endswith(UPSTREAM) else "; that lane is served each cycle")
+        )
 
     def _told_of(self, entered: Array, changed: Array) -> Array:
         """The vehicles that should cross each loop, or have, by the counts of the others."""
