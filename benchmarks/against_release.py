@@ -156,20 +156,23 @@ def whole_city(options: argparse.Namespace) -> None:
 
 
 def growth(options: argparse.Namespace) -> None:
+    def figures(size: int, seconds: float) -> np.ndarray:
+        runs = [
+            solve(options.folder, "checkout", size, "--seconds", seconds, "--seed", seed)
+            for seed in range(options.seeds)
+        ]
+        return np.array(
+            [(own["outside"], own["memory"], 100 * (own["seconds"] / seconds - 1)) for own in runs]
+        ).T
+
     rows = []
     solve(options.folder, "checkout", 10, "--evaluations=1")
     for size in (10, 32, 100, 316):
-        runs = [solve(options.folder, "checkout", size, "--seconds", seconds) for seconds in (1, 5)]
-        overruns = (
-            f"{100 * (own['seconds'] / budget - 1):.1f}"
-            for own, budget in zip(runs, (1, 5), strict=True)
-        )
-        last = runs[-1]
-        rows.append(
-            [f"{size}×{size}", f"{last['outside']:.2f}", f"{last['memory']:.0f}", *overruns]
-        )
+        short, long = (figures(size, seconds) for seconds in (1, 5))
+        cells = [spread(own, digits=1) for own in (long[0], short[2], long[2])]
+        rows.append([f"{size}×{size}", cells[0], f"{long[1].max():.0f}", *cells[1:]])
     header = ["Grid", "Seconds outside", "Peak memory, MB", "Overrun of 1 s, %", "Of 5 s"]
-    print_table("Growth", header, rows)
+    print_table("Growth: means (the worst)", header, rows)
 
 
 def one_second(options: argparse.Namespace) -> None:

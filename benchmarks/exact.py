@@ -1,6 +1,7 @@
 """Lower bounds, proofs of optimality and the rolling MILP, beside CBC, HiGHS and CP-SAT."""
 
 import argparse
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,18 +26,18 @@ PROVERS = {"Plain big-M, CBC": ("milp", {"strengthen": False}), "`milp`": ("milp
 GENERATED, SEEDS, PROOF_SECONDS = ["1x1:12", "2x2:6", "3x3:4", "4x4:3"], range(11, 16), 150
 
 
-def solved(name: str, method: str, parameters: dict, seconds: float) -> utlsp.Result:
-    return utlsp.solve(instance(name), method, seconds=seconds, parameters=parameters)
+def solved(name: str, method: str, parameters: dict, seconds: float, seed: int = 0) -> utlsp.Result:
+    return utlsp.solve(instance(name), method, seconds=seconds, parameters=parameters, seed=seed)
 
 
-def bounded(name: str, seconds: float, options: argparse.Namespace) -> utlsp.Result:
+def bounded(name: str, seconds: float, options: argparse.Namespace, seed: int = 0) -> utlsp.Result:
     """With --keep, what beats the shipped bound or schedule replaces it."""
-    result = solved(name, "bound", {}, seconds)
+    result = solved(name, "bound", {}, seconds, seed)
     known = best_known().get(result.instance_hash)
     if options.keep and known:
         if result.bound > known.get("bound", -np.inf):
             source = f"{name}.json" if name in CITIES else name
-            command = f"utlsp bound {source} --seconds {seconds:g}"
+            command = f"utlsp bound {source} --seconds {seconds:g} --seed {seed}"
             known |= {"bound": result.bound, "bound_command": command}
         if result.delay < known["delay"]:
             known |= {"delay": result.delay, "schedule": result.schedule}
@@ -55,45 +56,52 @@ def excess(result: utlsp.Result) -> float:
     return 100 * (result.delay / best_known()[result.instance_hash]["delay"] - 1)
 
 
-def rival(result: utlsp.Result) -> str:
-    """Its gap, and how far its own schedule is over the best known."""
-    return f"{gap(result):.1f}" + ("" if result.delay is None else f" ({excess(result):+.0f})")
+def spread(values: Sequence[float]) -> str:
+    return f"{np.mean(values):.2f} ({max(values):.2f})"
+
+
+def rival(results: Sequence[utlsp.Result]) -> str:
+    """Its gap, and how far its own schedules are over the best known."""
+    over = [excess(result) for result in results if result.delay is not None]
+    schedules = f", {np.mean(over):+.0f} in {len(over)} of {len(results)}" if over else ""
+    return spread([gap(result) for result in results]) + schedules
 
 
 def gaps(options: argparse.Namespace) -> None:
     """As long as the window: 30 s, or 60 s on the 60 s grids."""
-    names = options.instances or NINETEEN
+    names, seeds = options.instances or NINETEEN, range(options.seeds)
     seconds = {name: options.seconds or (60 if name in GRIDS_60 else 30) for name in names}
-    ours = {name: bounded(name, seconds[name], options) for name in names}
+    ours = {name: [bounded(name, seconds[name], options, seed) for seed in seeds] for name in names}
     contested = [] if options.instances else CONTESTED
-    # CP-SAT can use every core, as `bound` does; the other two use one.
+    # CP-SAT can use every core, as `bound` does. The other two use one, and take no seed.
     jobs = [(name, *solver, seconds[name]) for name in contested for solver in SERIAL.values()]
     serial = iter(on_each_core(solved, jobs))
     cells = {
         name: [
-            *(rival(next(serial)) for _ in SERIAL),
-            rival(solved(name, "cp-sat", {}, seconds[name])),
+            *(rival([next(serial)]) for _ in SERIAL),
+            rival([solved(name, "cp-sat", {}, seconds[name], seed) for seed in seeds]),
         ]
         for name in contested
     }
+    found = {name: [gap(result) for result in own] for name, own in ours.items()}
     rows = [
-        [n, f"{r.seconds:.0f}", r.details["relaxation"], f"{gap(r):.2f}", *cells.get(n, [""] * 3)]
-        for n, r in ours.items()
+        [n, seconds[n], own[0].details["relaxation"], spread(found[n]), *cells.get(n, [""] * 3)]
+        for n, own in ours.items()
     ]
     for label, group in (("30 s grids", GRIDS_30), ("60 s grids", GRIDS_60)):
         if set(group) <= ours.keys():
-            mean = np.mean([gap(ours[name]) for name in group])
+            mean = np.mean([found[name] for name in group])
             rows.append([f"**Mean, {label}**", "", "", f"**{mean:.2f}**", *[""] * 3])
     header = ["Instance", "Seconds", "Relaxation", "`bound`", *SERIAL, "CP-SAT"]
-    print_table("Certified gap of the best known schedule, in percent", header, rows)
+    print_table("Certified gap of the best known schedule, in percent (the worst)", header, rows)
 
 
 def early(options: argparse.Namespace) -> None:
     rows = []
     for seconds in (1, 5, 15):
-        found = [gap(solved("grid-10x10-60s", "bound", {}, seconds)) for _ in range(3)]
-        rows.append([seconds, f"{np.mean(found):.1f}", f"{max(found):.1f}"])
-    print_table("Gap on grid-10x10-60s, three runs", ["Seconds", "Mean", "Worst"], rows)
+        runs = [solved("grid-10x10-60s", "bound", {}, seconds, n) for n in range(options.seeds)]
+        rows.append([seconds, spread([gap(result) for result in runs])])
+    print_table("Gap on grid-10x10-60s", ["Seconds", "Mean (the worst)"], rows)
 
 
 def proofs(options: argparse.Namespace) -> None:
@@ -112,19 +120,16 @@ def proofs(options: argparse.Namespace) -> None:
     rows.append(["**Speed-up**", *(f"**{totals[0] / total:.1f}**" for total in totals)])
     print_table("Seconds to a proof", ["Instance", *labels], rows)
 
-    jobs = [(f"{size}:{SEEDS[0]}", "milp", {}, 30) for size in GENERATED]
     rows = []
-    for size, by_cbc in zip(GENERATED, on_each_core(solved, jobs), strict=True):
-        runs = [bounded(f"{size}:{seed}", PROOF_SECONDS, options) for seed in SEEDS]
-        seconds, proven = [r.seconds for r in runs], sum(r.status == "optimal" for r in runs)
-        rows.append([size, proven, f"{np.mean(seconds):.1f}", f"{max(seconds):.1f}", cell(by_cbc)])
-    header = [
-        "Generated",
-        f"Proven, of {len(SEEDS)}",
-        "Mean",
-        "Slowest",
-        "`milp`, first seed, 30 s",
-    ]
+    for size in GENERATED:
+        names = [f"{size}:{seed}" for seed in SEEDS]
+        runs = [bounded(name, PROOF_SECONDS, options) for name in names]
+        by_cbc = on_each_core(solved, [(name, "milp", {}, 30) for name in names])
+        left = [result.gap for result in by_cbc if result.gap is not None]
+        proven = sum(result.status == "optimal" for result in runs)
+        theirs = f"{spread(left)}, on {len(left)}" if left else "no schedule"
+        rows.append([size, proven, spread([result.seconds for result in runs]), theirs])
+    header = ["Generated", f"Proven, of {len(SEEDS)}", "Mean (the slowest)", "`milp`'s gap, 30 s"]
     print_table("Seconds for `bound` to prove generated grids", header, rows)
 
 
@@ -144,5 +149,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, help="for `gaps` and `rolling`")
     parser.add_argument("--instances", nargs="+", help="likewise; the three solvers then rest")
+    parser.add_argument("--seeds", type=int, default=3, help="for `gaps` and `early`")
     parser.add_argument("--keep", action="store_true", help="ship any better bound or schedule")
     run_parts(parser, gaps, early, proofs, rolling)
