@@ -21,7 +21,7 @@ from utlsp.sumo.session import open_scenario
 from utlsp.sumo.settings import Settings
 
 RIVAL, FAULTY = "actuated-skip", "loops, faulty"
-SHARES = (0, 30, 60, 100)
+SHARES = (0, 30, 100)
 SENSORS: dict[str, dict[str, Any]] = {
     RIVAL: {"controller": RIVAL},
     "loops": {"sensing": "loops"},
