@@ -84,6 +84,12 @@ def test_the_cases_stay_clean(case, name, sensing):
     assert (episode.findings, episode.summary["served"]) == ([], episode.summary["trips"])
 
 
+@pytest.mark.parametrize(("sensing", "seed"), [("full", 5), ("loops", 2), ("connected", 4)])
+def test_turns_back_to_back_do_not_lock_each_other(case, sensing, seed):
+    summary = run(case("back-to-back"), sensing=sensing, seed=seed).summary
+    assert (summary["jams"], summary["served"]) == (0, summary["trips"])
+
+
 def test_loops_count_between_the_ticks_and_on_lanes_shorter_than_a_car(tmp_path, readings):
     options = {"end": 200, "step-length": 0.25}
     path = scenario(

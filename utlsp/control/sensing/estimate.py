@@ -53,6 +53,7 @@ class Estimate:
     longest_stay: Array  # Seconds since the earliest of its vehicles first queued for this signal.
     room: Array  # Vehicles that fit on the street beyond; or infinity.
     waiting: list[set[int]]  # [signal] the lights that someone may be queued for.
+    risky: list[set[int]]  # [signal] the lights whose green could lock two junctions.
     demand: Demand
 
     @property

@@ -8,6 +8,7 @@ from utlsp.control.sensing.flows import Flows
 from utlsp.control.sensing.inference.inference import Inference
 from utlsp.control.sensing.inference.loops import Loops
 from utlsp.control.sensing.junctions import room_beyond
+from utlsp.control.sensing.locks import Locks
 from utlsp.control.sensing.readings import Readings
 from utlsp.control.sensing.sightings import Sightings
 from utlsp.control.sensing.streets import Streets
@@ -20,6 +21,7 @@ class Estimator:
         self._streets, self._flows = streets, Flows(streets, begin)
         self._sightings = Sightings(streets, self._flows, begin, next_turn)
         self._inference = Inference(streets, loops, begin) if loops else None
+        self._locks = Locks(streets, all_seen=loops is None)
 
     def faults(self) -> list[str]:
         return self._inference.health.findings() if self._inference else []
@@ -47,4 +49,5 @@ class Estimator:
         for number in set(numbers.tolist()):
             if not streets.connections[number].walking:
                 room[number] = room_beyond(streets, view, streets.connections[number].target)
-        return Estimate(view, table[order], first_arrival, stay, room, waiting, demand)
+        risky = self._locks.risky_lights(view, table)
+        return Estimate(view, table[order], first_arrival, stay, room, waiting, risky, demand)

@@ -84,9 +84,9 @@ class Junction:
         return lights
 
     def feeding_full_streets(self) -> set[int]:
-        """Lights that are about to let someone into a short street that is full."""
+        """Lights that are about to let someone into a short street that is full, or may be."""
         room = self._estimate.room[self._first : self._first + len(self._signal.connections)]
-        return {
+        return self._estimate.risky[self._number] | {
             self._signal.connections[n].light
             for n in (room < _SHORT_AND_FULL).nonzero()[0].tolist()
             if self._signal.connections[n].target in self._streets.short_exits
