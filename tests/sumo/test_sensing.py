@@ -113,6 +113,20 @@ def test_trams_go_first_for_their_riders(case, sensing):
     assert people["breaches"] == 0
 
 
+@pytest.mark.parametrize("sensing", ["full", "loops"])
+def test_a_bus_asks_for_its_green_just_before_it_leaves_its_stop(tmp_path, sensing):
+    demand = (
+        '<vType id="bus" vClass="bus"/><trip id="bus" type="bus" depart="0" from="left0A0" '
+        f'to="A0right0"><stop lane="{STOP_LINE}" endPos="-10" until="70"/></trip>'
+        '<flow id="cars" from="top0A0" to="A0bottom0" begin="0" end="100" period="3"/>'
+    )
+    path = scenario(tmp_path, demand=demand, options={"end": 150})
+    episode = run(path, sensing=sensing, priority="people")
+    trip = ElementTree.fromstring(episode.files["tripinfo.xml"]).find("*[@id='bus']")
+    assert float(trip.get("waitingTime")) <= 1
+    assert [state[-1] for time, state in shown(episode)["A0"] if time <= 60][-1] == "r"
+
+
 def test_each_person_counts_by_sumos_riders_or_else_the_usual(tmp_path):
     trips = [("car", "DEFAULT_VEHTYPE", 0), ("full", "bus", 7), ("empty", "bus", 0)]
     demand = '<vType id="bus" vClass="bus"/>' + "".join(

@@ -8,9 +8,11 @@ from utlsp.control.sensing.view import SENSING_METRES, Light
 from utlsp.sumo.equipment import Equipment
 from utlsp.sumo.modes import BUS, TRAM, mode_of, people_in
 
+_NOTICE_SECONDS = 10.0
+
 
 class Transit:
-    """Each asks on coming into view, or on leaving its last stop before the signal."""
+    """Each asks on coming into view, or just before it leaves its last stop before the signal."""
 
     def __init__(self, api: Any, equipment: Equipment) -> None:
         self._api, self._equipment = api, equipment
@@ -28,15 +30,24 @@ class Transit:
 
     def _light_ahead(self, name: str) -> Light | None:
         api = self._api.vehicle
-        if api.getLaneID(name) not in self._equipment.lanes or api.isStopped(name):
+        if api.getLaneID(name) not in self._equipment.lanes:
+            return None
+        if not 0 <= self._seconds_at_stop(name) <= _NOTICE_SECONDS:
             return None
         for signal, light, metres, _ in api.getNextTLS(name)[:1]:
-            for stop in api.getStops(name, 1):
+            for stop in api.getStops(name, 2)[api.isStopped(name) :][:1]:
                 edge = self._api.lane.getEdgeID(stop.lane)
                 if 0 <= api.getDrivingDistance(name, edge, stop.endPos) <= metres:
                     return None
             return (signal, light) if metres <= SENSING_METRES else None
         return None
+
+    def _seconds_at_stop(self, name: str) -> float:
+        """Those left; negative if the stop has no set end."""
+        if not self._api.vehicle.isStopped(name):
+            return 0.0
+        [stop] = self._api.vehicle.getStops(name, 1)
+        return float(max(stop.duration, stop.until - self._api.simulation.getTime()))
 
     def _ask(self, name: str, mode: str) -> CheckIn:
         api, riders = self._api.vehicle, self._equipment.riders

@@ -1,4 +1,4 @@
-"""What the sensors report: the present and the past. Nothing here tells of future departures."""
+"""What the sensors report: the present and the past. Nothing here tells of trips to come."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -38,6 +38,6 @@ class CheckIn(NamedTuple):
 class Readings:
     seen: View  # Only those who report themselves.
     passages: list[Passage]
-    people: dict[str, float]  # By vehicle, for those that count as more than one.
+    people: dict[str, float]  # By vehicle, for those that have checked in for priority.
     check_ins: list[CheckIn]
     counts: list[Count]  # In the order of `Loops.all`.

@@ -64,15 +64,15 @@ class Sightings:
                 intentions = known_intentions(vehicle, streets)
             else:
                 intentions = guessed_intentions(vehicle, streets, view, flows.taken)
-            if vehicle.at_stop or not intentions:
+            if (vehicle.at_stop and vehicle.id not in people) or not intentions:
                 continue
             track = flows.tracks.get(vehicle.id) or flows.tracks.setdefault(vehicle.id, Track(now))
             track.seen_at, speed = now, vehicle.speed
             if not self._next_turn:
                 track.lanes.add(vehicle.lane)
-            late = max(
-                late, expected_stall(track, vehicle, gap, intentions, streets, view, elapsed)
-            )
+            if not vehicle.at_stop:
+                stall = expected_stall(track, vehicle, gap, intentions, streets, view, elapsed)
+                late = max(late, stall)
             queued = speed < QUEUE_SPEED
             for number, share, metres in intentions:
                 signal = self._signal_of[number]

@@ -11,6 +11,8 @@ from utlsp.control.sensing.view import METRES_PER_VEHICLE, SENSING_METRES
 from utlsp.model.network import Array
 
 _OTHER_LANE = 0.3
+# One that is a little late is taken to be this far off, so that its green does not end on it.
+_LATE_SECONDS, _STILL_SECONDS = 15.0, 2.0
 
 
 def candidates(check_in: CheckIn, streets: Streets) -> dict[int, float]:
@@ -37,7 +39,10 @@ def riders(
         place = min(metres, max(due * top, METRES_PER_VEHICLE * queued[number] + 2))
         odds = shares[number] * (1.0 if source == check_in.lane else _OTHER_LANE)
         odds *= 1.0 if due > 0 else 0.02 + min(1.0, queued[number])
-        rows.append((number, place, max(0.0, due), top * (due > 0), odds / (1 + metres / 50) ** 2))
+        soonest = _STILL_SECONDS if due > -_LATE_SECONDS else 0.0
+        rows.append(
+            (number, place, max(soonest, due), top * (due > 0), odds / (1 + metres / 50) ** 2)
+        )
     total = sum(odds for *_, odds in rows)
     for number, place, due, speed, odds in rows:
         yield number, place, due, 0, 0, speed, due, -1, (check_in.people - 1) * odds / total
