@@ -1,12 +1,20 @@
 """Control with loops, with connected vehicles, and for people."""
 
 import pickle
+import shutil
 from xml.etree import ElementTree
 
 import pytest
 
-from tests.scenarios import FLOWS, ONE_JUNCTION, run, scenario, shown
+from tests.conftest import CASES
+from tests.scenarios import FLOWS, ONE_JUNCTION, run, scenario, shown, sumo_tool
 from utlsp.control.sensing.estimator import Estimator
+from utlsp.control.sensing.locks import Locks
+from utlsp.control.sensing.streets import Streets
+from utlsp.sumo.episode import choose_signals
+from utlsp.sumo.scenario import Scenario
+from utlsp.sumo.session import open_scenario
+from utlsp.sumo.settings import Settings
 
 STOP_LINE = "left0A0_0"
 
@@ -88,6 +96,19 @@ def test_the_cases_stay_clean(case, name, sensing):
 def test_turns_back_to_back_do_not_lock_each_other(case, sensing, seed):
     summary = run(case("back-to-back"), sensing=sensing, seed=seed).summary
     assert (summary["jams"], summary["served"]) == (0, summary["trips"])
+
+
+def test_turns_back_to_back_are_found_where_drivers_change_lanes_for_them(tmp_path):
+    folder = shutil.copytree(CASES / "back-to-back", tmp_path / "case")
+    lanes = folder / "net.con.xml"
+    direct = '<connection from="W_A" to="A_B" fromLane="1" toLane="1"/>'
+    lanes.write_text(lanes.read_text().replace(direct, ""))
+    sumo_tool(*(folder / "build.txt").read_text().split(), cwd=folder)
+    with open_scenario(Scenario(folder / "case.sumocfg")) as session:
+        streets = Streets(session.scene, choose_signals(session, Settings())[0])
+    [pair] = Locks(streets, all_seen=True)._pairs
+    feeders = {streets.connections[number].source for own in pair for number in own.feeders}
+    assert feeders == {"W_A_0", "E_B_1"}
 
 
 def test_loops_count_between_the_ticks_and_on_lanes_shorter_than_a_car(tmp_path, readings):

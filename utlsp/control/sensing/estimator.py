@@ -49,5 +49,5 @@ class Estimator:
         for number in set(numbers.tolist()):
             if not streets.connections[number].walking:
                 room[number] = room_beyond(streets, view, streets.connections[number].target)
-        risky = self._locks.risky_lights(view, table)
+        risky = self._locks.risky_lights(view, table, demand.turns)
         return Estimate(view, table[order], first_arrival, stay, room, waiting, risky, demand)

@@ -3,13 +3,14 @@
 One shortest green can fill such a street, so the two directions take turns before it is full.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from utlsp.control.sensing import estimate as column
+from utlsp.control.sensing.estimate import Turns
 from utlsp.control.sensing.streets import Streets
 from utlsp.control.sensing.view import View
 from utlsp.model.network import Array
@@ -17,13 +18,13 @@ from utlsp.model.network import Array
 _SHORT_METRES = 30.0
 _SOON_SECONDS = 10.0
 _PROBABLY_SOMEONE = 0.4
-# In each direction. One more on each side can lock the shortest of streets.
-_TOO_MANY = 2.0
+# Bound for each turn: one more on each side can lock the shortest of streets. Behind one whom a
+# loop shows, there may be more.
+_TOO_MANY_SEEN, _TOO_MANY_INFERRED = 2.0, 0.8
 
 
 class _Turn(NamedTuple):
     lane: list[int]  # The connections from its lane.
-    exits: set[str]  # The lanes out of the junction before that lead to it.
     oncoming: list[int]
 
 
@@ -35,15 +36,10 @@ class _Direction(NamedTuple):
 class Locks:
     def __init__(self, streets: Streets, all_seen: bool) -> None:
         self._streets, self._first_goes = streets, False
-        # Behind one whom a loop shows, there may be more.
-        self._too_many = _TOO_MANY if all_seen else _PROBABLY_SOMEONE
-        self._pairs = [
-            (_Direction(one.lane, there), _Direction(other.lane, back))
-            for one, other in combinations(_turns(streets), 2)
-            if (there := self._feeders(one, other)) and (back := self._feeders(other, one))
-        ]
+        self._too_many = _TOO_MANY_SEEN if all_seen else _TOO_MANY_INFERRED
+        self._pairs = list(_pairs(streets))
 
-    def risky_lights(self, view: View, arrivals: Array) -> list[set[int]]:
+    def risky_lights(self, view: View, arrivals: Array, turns: Turns) -> list[set[int]]:
         """[signal] those that feed one such turn while the other has the street."""
         streets = self._streets
         near = arrivals[:, column.METRES] <= _SHORT_METRES
@@ -54,7 +50,7 @@ class Locks:
         # An empty street is offered to each in turn, so that they never start in the same tick.
         self._first_goes = not self._first_goes
         for pair in self._pairs:
-            if min(counts[own.lane + own.feeders].sum() for own in pair) < self._too_many:
+            if any(_bound_for(own, counts, turns) < self._too_many for own in pair):
                 continue
             held = [self._has_the_street(own, view, counts) for own in reversed(pair)]
             if not any(held):
@@ -69,16 +65,39 @@ class Locks:
             view.states[signal][light] != "r" for signal, light in lights
         )
 
-    def _feeders(self, fed: _Turn, crossed: _Turn) -> list[int]:
-        return [n for n in crossed.oncoming if self._streets.connections[n].target in fed.exits]
+
+def _bound_for(direction: _Direction, counts: Array, turns: Turns) -> float:
+    own = np.isin(turns.source, direction.feeders) & np.isin(turns.target, direction.lane)
+    return float(counts[direction.lane].sum() + counts[turns.source[own]] @ turns.share[own])
+
+
+def _pairs(streets: Streets) -> Iterator[tuple[_Direction, _Direction]]:
+    turns = {turn.lane[0]: turn for turn in _turns(streets)}
+    feeders: dict[tuple[int, int], list[int]] = defaultdict(list)  # By the turns fed and crossed.
+    for crossed, turn in turns.items():
+        for number in turn.oncoming:
+            ahead = streets.leads_to.get(streets.connections[number].target, {})
+            for fed in turns.keys() & {n for n in ahead if ahead[n] <= _SHORT_METRES}:
+                feeders[fed, crossed].append(number)
+
+    def direction(fed: int, crossed: int) -> _Direction:
+        """Those into its own lane; or if there are none, those from which drivers change to it."""
+        source, near = streets.connections[fed].source, feeders[fed, crossed]
+        own = [n for n in near if source in dict(streets.beyond[streets.connections[n].target])]
+        return _Direction(turns[fed].lane, own or near)
+
+    for one, other in sorted(feeders):
+        if one < other and (other, one) in feeders:
+            yield direction(one, other), direction(other, one)
 
 
 def _turns(streets: Streets) -> Iterator[_Turn]:
-    """Those that wait inside their junction, close behind another."""
-    for number, signal in enumerate(streets.signals):
-        first, geometry = streets.first[number], signal.geometry
-        for exits, ways in streets.short_approaches[number].values():
-            metres = {n: streets.leads_to.get(n, {}).get(first + ways[0], np.inf) for n in exits}
+    """Those that wait inside their junction."""
+    for signal, first in zip(streets.signals, streets.first, strict=False):
+        geometry, lanes = signal.geometry, defaultdict(list)
+        for way, connection in enumerate(signal.connections):
+            lanes[connection.source].append(way)
+        for ways in lanes.values():
             oncoming = {
                 first + foe
                 for way in ways
@@ -86,6 +105,5 @@ def _turns(streets: Streets) -> Iterator[_Turn]:
                 for foe in geometry.foes[way].nonzero()[0].tolist()
                 if geometry.oncoming(way, foe)
             }
-            near = {lane for lane in exits if metres[lane] <= _SHORT_METRES}
-            if near and oncoming:
-                yield _Turn([first + way for way in ways], near, sorted(oncoming))
+            if oncoming:
+                yield _Turn([first + way for way in ways], sorted(oncoming))
