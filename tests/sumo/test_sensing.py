@@ -166,6 +166,15 @@ def test_each_person_counts_by_sumos_riders_or_else_the_usual(tmp_path):
     assert summary["person_delay"] == pytest.approx((car + 7 * full + 20 * empty) / 28)
 
 
+def test_options_that_a_controller_does_not_use_are_noted(junction):
+    options = {"sensing": "loops", "priority": "people"}
+    assert run(junction, controller="own", duration=10, **options).notices == [
+        "--sensing loops has no effect on own",
+        "--priority people has no effect on own",
+    ]
+    assert Settings(controller="max-pressure", **options).notices() == []
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

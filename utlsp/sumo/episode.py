@@ -21,7 +21,7 @@ from utlsp.sumo.trips import people_figures, safety_figures, trip_figures, uncou
 @dataclass(frozen=True)
 class Episode:
     summary: dict[str, Any]
-    notices: list[str]  # Of the scenario.
+    notices: list[str]  # Of the scenario and the settings.
     findings: list[str]  # Of this run.
     files: dict[str, bytes]  # SUMO's outputs, by name.
 
@@ -90,7 +90,7 @@ def run_scenario(
         }
         paths |= theirs | {"sumo.log": session.child.log}
         files = {name: path.read_bytes() for name, path in paths.items()}
-        return Episode(summary, notices, findings, files)
+        return Episode(summary, notices + settings.notices(), findings, files)
 
 
 def check_scenario(scenario: Scenario, settings: Settings) -> None:

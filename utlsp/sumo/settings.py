@@ -126,6 +126,15 @@ class Settings(BaseModel):
         people = self.priority == Priority.people and not self.is_users
         return name + sensing[self.sensing] + ", people" * people
 
+    def notices(self) -> list[str]:
+        """So that no result is put down to an option that this controller does not use."""
+        unused = []
+        if self.sensing != Sensing.full and not self.senses:
+            unused.append(f"--sensing {self.sensing}")
+        if self.priority != Priority.vehicles and (self.is_users or not self.senses):
+            unused.append(f"--priority {self.priority}")
+        return [f"{option} has no effect on {self.label()}" for option in unused]
+
 
 def check_settings(**values: Any) -> Settings:
     try:
