@@ -9,7 +9,7 @@ import pytest
 from tests.conftest import CASES
 from tests.scenarios import FLOWS, ONE_JUNCTION, run, scenario, shown, sumo_tool
 from utlsp.control.sensing.estimator import Estimator
-from utlsp.control.sensing.locks import Locks
+from utlsp.control.sensing.locks import Locks, may_lock
 from utlsp.control.sensing.streets import Streets
 from utlsp.sumo.episode import choose_signals
 from utlsp.sumo.scenario import Scenario
@@ -96,6 +96,14 @@ def test_the_cases_stay_clean(case, name, sensing):
 def test_turns_back_to_back_do_not_lock_each_other(case, sensing, seed):
     summary = run(case("back-to-back"), sensing=sensing, seed=seed).summary
     assert (summary["jams"], summary["served"]) == (0, summary["trips"])
+
+
+def test_a_long_queue_at_one_turn_makes_a_doubtful_one_at_the_other_a_risk():
+    assert may_lock([0.6, 6], all_seen=False)
+    assert may_lock([0.8, 0.8], all_seen=False)
+    assert not may_lock([0.6, 0.6], all_seen=False)
+    assert not may_lock([0.1, 20], all_seen=False)
+    assert not may_lock([1, 6], all_seen=True)
 
 
 def test_turns_back_to_back_are_found_where_drivers_change_lanes_for_them(tmp_path):

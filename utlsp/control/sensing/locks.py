@@ -3,8 +3,9 @@
 One shortest green can fill such a street, so the two directions take turns before it is full.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,8 @@ from utlsp.model.network import Array
 _SHORT_METRES = 30.0
 _SOON_SECONDS = 10.0
 _PROBABLY_SOMEONE = 0.4
-# Bound for each turn: one more on each side can lock the shortest of streets. Behind one whom a
-# loop shows, there may be more.
-_TOO_MANY_SEEN, _TOO_MANY_INFERRED = 2.0, 0.8
+_TOO_MANY = 2  # Bound for each turn: one more on each side can lock the shortest of streets.
+_TOO_LIKELY = 0.035
 
 
 class _Turn(NamedTuple):
@@ -36,8 +36,7 @@ class _Direction(NamedTuple):
 class Locks:
     def __init__(self, streets: Streets, all_seen: bool) -> None:
         self._streets, self._first_goes = streets, False
-        self._too_many = _TOO_MANY_SEEN if all_seen else _TOO_MANY_INFERRED
-        self._pairs = list(_pairs(streets))
+        self._all_seen, self._pairs = all_seen, list(_pairs(streets))
 
     def risky_lights(self, view: View, arrivals: Array, turns: Turns) -> list[set[int]]:
         """[signal] those that feed one such turn while the other has the street."""
@@ -50,7 +49,7 @@ class Locks:
         # An empty street is offered to each in turn, so that they never start in the same tick.
         self._first_goes = not self._first_goes
         for pair in self._pairs:
-            if any(_bound_for(own, counts, turns) < self._too_many for own in pair):
+            if not may_lock([_bound_for(own, counts, turns) for own in pair], self._all_seen):
                 continue
             held = [self._has_the_street(own, view, counts) for own in reversed(pair)]
             if not any(held):
@@ -64,6 +63,17 @@ class Locks:
         return counts[direction.lane].sum() >= _PROBABLY_SOMEONE or any(
             view.states[signal][light] != "r" for signal, light in lights
         )
+
+
+def may_lock(expected: Sequence[float], all_seen: bool) -> bool:
+    """By the vehicles expected at each turn. Inferred numbers are taken as Poisson means."""
+    if all_seen:
+        return min(expected) >= _TOO_MANY
+    fewer = (
+        math.exp(-mean) * sum(mean**n / math.factorial(n) for n in range(_TOO_MANY))
+        for mean in expected
+    )
+    return math.prod(1 - chance for chance in fewer) >= _TOO_LIKELY
 
 
 def _bound_for(direction: _Direction, counts: Array, turns: Turns) -> float:
