@@ -1,5 +1,6 @@
 """Runs in SUMO, summed up by controller."""
 
+import textwrap
 from collections.abc import Sequence
 
 import pandas as pd
@@ -44,7 +45,8 @@ def plot_delays(axes: Axes, runs: pd.DataFrame, order: Sequence[str]) -> None:
                 va="center",
                 fontsize=POINTS,
             )
-    axes.set_yticks(range(len(order)), [shortened(label, 26) for label in order], parse_math=False)
+    labels = ["\n".join(textwrap.wrap(shortened(label, 40), 26)) for label in order]
+    axes.set_yticks(range(len(order)), labels, parse_math=False, linespacing=0.9)
     seeds = runs["seed"].nunique()
     tidy(axes, across=f"mean delay per trip (s), {seeds} seed{'s' * (seeds > 1)}").grid(False)
     axes.set_ylim(len(order) - 0.4, -0.6)
