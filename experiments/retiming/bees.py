@@ -1,7 +1,7 @@
 """What a bee does on a worker: it searches on the two models, and brings back a plan.
 
 The flow model of `utlsp retime` finds cycles, splits, orders and offsets for all signals together.
-The model that replays trips then improves the signals that have stages.
+Some bees improve the signals that have stages on the model that replays trips.
 """
 
 import random
@@ -58,6 +58,7 @@ class SearchTask(NamedTuple):
     hazards: Mapping[str, float]  # See `ModelInputs`.
     longest_waits: Mapping[Movement, float]
     start: Plan
+    replay: bool = True  # Or else it has the flow model alone.
     scouting: bool = False  # What `start` lacks is found anew,
     cycle: int | None = None  # on this common cycle in seconds, or on any.
     others: Sequence[Plan] = ()
@@ -69,6 +70,7 @@ class FoundPlan:
     plan: Plan
     blocked: dict[str, float]  # See `QueueModel.blocked`.
     factors: Factors
+    by_replay: bool = False
 
 
 def search(
@@ -97,7 +99,7 @@ def search(
         inputs = with_limits(inputs, task.measurements, task.longest_waits)
         plan = forage(QueueModel(inputs), plan, task.others, task.seed, go_on, replayed)
     factors = dict(zip(inputs.network.movements, inputs.factors.tolist(), strict=True))
-    return FoundPlan(plan, _blocked(job, QueueModel(inputs), plan), factors)
+    return FoundPlan(plan, _blocked(job, QueueModel(inputs), plan), factors, bool(replayed))
 
 
 def small_step(
@@ -111,12 +113,12 @@ def small_step(
     )
     model, chance = QueueModel(inputs), random.Random(task.seed)
     replayed, others = _replayed(job, task), _not_replayed(job, task)
-    if chance.uniform(0, len(replayed) + len(others)) < len(replayed):
+    if by_replay := chance.uniform(0, len(replayed) + len(others)) < len(replayed):
         plan = nudge(model, task.start, task.seed)
     else:
         some = chance.sample(others, min(len(others), 1 + int(chance.expovariate(0.7))))
         plan = _anneal(job, model_demand, task, some, *_STEP)
-    return FoundPlan(plan, _blocked(job, model, plan), {})
+    return FoundPlan(plan, _blocked(job, model, plan), {}, by_replay)
 
 
 def _replayed(job: RetimingJob, task: SearchTask) -> list[int]:
@@ -126,6 +128,7 @@ def _replayed(job: RetimingJob, task: SearchTask) -> list[int]:
         signal
         for signal in task.signals or range(len(sequences))
         if job.request.replay
+        and task.replay
         and not job.request.weights
         and isinstance(sequences[signal], StageSequence)
         and (task.scouting or task.start[signal])

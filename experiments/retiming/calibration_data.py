@@ -9,7 +9,7 @@ from cluster.pool import Pool
 from experiments.retiming.bees import Factors, ModelDemand
 from experiments.retiming.tasks import JudgedPlan
 from utlsp.analysis.measured import MeasuredMovement, mean_groups
-from utlsp.analysis.plan_audit import Breach, Rule, audit_measured
+from utlsp.analysis.plan_audit import Breach, Rule, audit_measured, unsettled_breaches
 from utlsp.retiming.calibration import MeasuredDelays
 from utlsp.signals.audit import States
 from utlsp.signals.plan import Plan
@@ -35,8 +35,10 @@ class CalibrationData:
         self._measures: dict[Plan, MovementMeasures] = {}
         self._measurements: dict[Plan, MeasuredDelays] = {}
         self._model_demand: tuple[Plan, Any] | None = None
+        self._movements = defaultdict[Plan, dict[int, list[MeasuredMovement]]](dict)  # By seed.
 
     def learn(self, plan: Plan, judged: JudgedPlan, ranking: Sequence[Plan]) -> None:
+        """From a run with its trips."""
         result, measures = judged.result, judged.result.measures
         assert measures
         self._measurements[plan] = MeasuredDelays.of(plan, measures, result.figures.locked)
@@ -47,8 +49,21 @@ class CalibrationData:
             p: measured for p, measured in (self._measures | {plan: measures}).items() if p in kept
         }
 
-    def breaches(self, movements: Sequence[MeasuredMovement]) -> list[Breach]:
-        return audit_measured([*self._own_movements.values(), *self.own_checks], movements)
+    def add_movements(self, plan: Plan, seed: int, judged: JudgedPlan) -> None:
+        """A movement may wait long on some seeds only, so the models get the mean of all."""
+        if not judged.result.figures.locked:
+            self._movements[plan][seed] = list(judged.movements.values())
+            if plan in self._measurements:
+                self._measurements[plan] = self.delays_of(plan, self.movements(plan))
+
+    def movements(self, plan: Plan) -> list[MeasuredMovement]:
+        """Of all its runs in this call that had no gridlock."""
+        return [row for rows in self._movements[plan].values() for row in rows]
+
+    def breaches(self, plan: Plan) -> list[Breach]:
+        """Also those that a minority of its runs cause, since the checks may meet more such."""
+        own, ours = [*self._own_movements.values(), *self.own_checks], self.movements(plan)
+        return audit_measured(own, ours) + unsettled_breaches(own, ours)
 
     def longest_waits(self) -> dict[Movement, float]:
         """The mean delay in seconds that the models should allow each movement."""

@@ -52,6 +52,7 @@ class PlanColony:
         self._unseen = deque([problem.own, *known[:OF_THE_BEST]])
         self._blocked = {plan: ranked.runs_of(plan)[0].extras["blocked"] for plan in known}
         self._busy: set[Plan] = set()
+        self._by_replay: dict[Plan, bool] = {}  # Or else the flow model has made it.
         self._task_numbers = itertools.count(len(known))
 
     def next_task(self, progress: float, core_seconds: float, left: float) -> Task | None:
@@ -62,7 +63,7 @@ class PlanColony:
         ranked, period = self._ranked, bisect.bisect(_PERIODS, progress)
         while self._unseen:
             if (plan := self._unseen.popleft()) not in self._busy:
-                return self._simulation(plan, measured=True)
+                return self._simulation(plan, with_trips=True)
         if not self.calibration.own_states:
             return None
         run, sources = ranked.run_seconds(), ranked.candidates()[:_SOURCES]
@@ -70,9 +71,10 @@ class PlanColony:
         seconds = max(_SECONDS_FOR_A_SIGNAL * len(self._sequences), run / 2)
         seconds = min(seconds, max(core_seconds / _FEWEST_SEARCHES, run / 2))
         too_late = bool(sources) and left < seconds + run
-        for plan in [*ranked.undecided(seconds) * (period > 0), *sources[:2] * too_late]:
+        undecided = ranked.undecided(progress, core_seconds) if period else []
+        for plan in [*undecided, *sources[:2] * too_late]:
             if plan not in self._busy and left > run:
-                return self._simulation(plan, measured=False)
+                return self._simulation(plan, with_trips=False)
         if too_late:
             return None
         scouts, employed, onlookers = _BEE_SHARES[period]
@@ -107,12 +109,14 @@ class PlanColony:
         ranked, calibration = self._ranked, self.calibration
         if isinstance(value, FoundPlan):
             calibration.factors = value.factors or calibration.factors
+            self._by_replay.setdefault(value.plan, value.by_replay)
             self._propose(value.plan, value.blocked)
             return []
-        (_, plan, seed), (result, movements), entries = key, value, []
+        (_, plan, seed), result, entries = key, value.result, []
         self._busy.discard(plan)
-        rows, whole = list(movements.values()), not result.figures.cut_short
-        breaches = calibration.breaches(rows) if whole and any(plan) else []
+        if whole := not result.figures.cut_short:
+            calibration.add_movements(plan, seed, value)
+        breaches = calibration.breaches(plan) if any(plan) else []
         if seed == ranked.next_seed(plan):
             extras = {"blocked": self._blocked.get(plan, {})} | {
                 "excesses": [round(breach.excess, 2) for breach in breaches]
@@ -121,14 +125,16 @@ class PlanColony:
             ranked.add(entries[0])
         if result.measures and whole:
             calibration.learn(plan, value, ranked.race.ranking())
-            if ranked.is_promising(plan):
-                calibration.tighten(breaches, rows)
             if calibration.own_states and [plan] == ranked.candidates()[:1]:
                 self._propose(self._given_back(plan), self._blocked.get(plan, {}))
+        if breaches and ranked.is_promising(plan):
+            calibration.tighten(breaches, calibration.movements(plan))
         return entries
 
     def _search_task(self, seconds: float, start: Plan) -> SearchTask:
-        calibration = self.calibration
+        """Each model gets more bees, the more of the best plans it has made."""
+        calibration, sources = self.calibration, self._ranked.candidates()[:_SOURCES]
+        made = [True, False, *(self._by_replay[p] for p in sources if p in self._by_replay)]
         return SearchTask(
             self._random.getrandbits(31),
             seconds,
@@ -137,21 +143,22 @@ class PlanColony:
             self._ranked.hazards(),
             calibration.longest_waits(),
             start,
+            self._random.choice(made),
         )
 
     def _flight(self, key: Hashable, bee: Any, search_task: SearchTask) -> Task:
         model_demand = self.calibration.model_demand(self._ranked.race.ranking())
         return Task(key, bee, (self._job, model_demand, search_task))
 
-    def _simulation(self, plan: Plan, measured: bool) -> Task:
-        seed = FIRST_SEED if measured else self._ranked.next_seed(plan)
+    def _simulation(self, plan: Plan, with_trips: bool) -> Task:
+        seed = FIRST_SEED if with_trips else self._ranked.next_seed(plan)
         self._busy.add(plan)
         patience = math.inf
         for leader in self._ranked.candidates()[:1]:
             if any(plan) and plan != leader:
                 stands = (e.figures.longest_stand for e in self._ranked.runs_of(leader))
                 patience = max(GRIDLOCK_SECONDS, 2 * max(stands))
-        arguments = self._job, plan, seed, measured, patience
+        arguments = self._job, plan, seed, with_trips, patience
         return Task(("run", plan, seed), tasks.judge_in_sumo, arguments)
 
     def _propose(self, plan: Plan, blocked: dict[str, float]) -> None:
@@ -173,7 +180,7 @@ class PlanColony:
         )
 
     def _scouting(self, search_task: SearchTask, number: int, sources: list[Plan]) -> SearchTask:
-        """The first is free in its cycles, and the second starts from the own plan's stages."""
+        """The first has the flow model and any cycles, and the second replays the own stages."""
         search_task, states = search_task._replace(scouting=True), self.calibration.own_states
         if number == 1:
             own = tuple(
@@ -182,9 +189,10 @@ class PlanColony:
                 else None
                 for sequence in self._sequences
             )
-            return search_task._replace(start=own)
+            return search_task._replace(start=own, replay=True)
         shortest, longest = np.transpose([each.cycle_seconds for each in self._sequences])
         ladder = np.geomspace(np.median(shortest), max(longest), _COMMON_CYCLES)
         cycles = [None] * _COMMON_CYCLES + [2 * round(cycle / 2) for cycle in ladder]
-        cycle = self._random.choice(cycles) if number else None
-        return search_task._replace(cycle=cycle, others=sources)
+        if number == 0:
+            return search_task._replace(replay=False)
+        return search_task._replace(cycle=self._random.choice(cycles), others=sources)

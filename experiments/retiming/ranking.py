@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,8 +23,8 @@ _CUT_SHORT_FACTOR = 3
 _GRIDLOCK_LOSS = 2.0  # Times the delay without one.
 _FIRST_BLOCKED_SECONDS = 100
 _PROMISING, _MOST_OF_THE_GAIN = 1.03, 0.8
-_MEASURING_SLOWDOWN = 1.35
-_MOST_SCREENING_SEEDS = 5
+# Further seeds may take a share of the search that grows with the runs that it can afford.
+_MOST_FOR_SEEDS, _RUNS_FOR_THE_MOST = 0.5, 750
 
 
 class PlanRanking:
@@ -62,24 +62,30 @@ class PlanRanking:
         return ours <= _PROMISING * best
 
     def without_breach(self) -> list[Plan]:
-        """The candidates whose first run broke no rule, and that have most of the leader's gain."""
+        """The candidates whose runs break no rule, and that have most of the leader's gain."""
         own, best = (self.race.mean(plan) for plan in (self.own, self.candidates()[0]))
         return [
             plan
             for plan in self.candidates()
-            if not self.runs_of(plan)[0].extras.get("excesses")
+            if not self.excesses(plan)
             and own - self.race.mean(plan) > _MOST_OF_THE_GAIN * (own - best)
         ]
 
-    def undecided(self, search_seconds: float) -> list[Plan]:
-        """A plan near the leader is run for about as long as it took to find.
+    def excesses(self, plan: Plan) -> Sequence[float]:
+        """Each figure over its limit. A run states those of all the plan's runs so far."""
+        return self.runs_of(plan)[-1].extras.get("excesses", ())  # type: ignore[no-any-return]
+
+    def undecided(self, progress: float, core_seconds: float) -> list[Plan]:
+        """Those that should get another seed, when this share of the `core_seconds` has gone.
 
         Pedestrians are compared seed by seed, so the own plan keeps up if there are any.
         """
         own, leader = self.runs_of(self.own), self.runs_of(self.race.ranking()[0])
         behind = own[0].figures.pedestrians > 0 and len(own) < len(leader)
-        seeds = min(_MOST_SCREENING_SEEDS, int(search_seconds / self.run_seconds()))
-        return [self.own] * behind + self.race.unscreened(seeds) + self.race.undecided()
+        share = _MOST_FOR_SEEDS * min(1, core_seconds / self.run_seconds() / _RUNS_FOR_THE_MOST)
+        spent = sum(entry.seconds for runs in self._runs.values() for entry in runs[1:])
+        doubtful = self.race.doubtful() if spent < share * progress * core_seconds else []
+        return [self.own] * behind + self.race.undecided() + doubtful
 
     def hazards(self) -> dict[str, float]:
         """For each signal that has locked: the delay to expect, as `ModelInputs` has it."""
@@ -103,9 +109,10 @@ class PlanRanking:
         return {s: count / (exposure[s] + _FIRST_BLOCKED_SECONDS**2) for s, count in locks.items()}
 
     def run_seconds(self) -> float:
-        """Of a run like the leader's, without measuring the movements."""
-        first, *others = self.runs_of([*self.candidates(), self.own][0])
-        return float(np.median([first.seconds / _MEASURING_SLOWDOWN, *(e.seconds for e in others)]))
+        """Of a run like the leader's."""
+        return float(
+            np.median([e.seconds for e in self.runs_of([*self.candidates(), self.own][0])])
+        )
 
     def _scores(self, plan: Plan) -> list[float]:
         """The delay of everyone, for each trip; and more for walkers' loss, breaches and risk."""
@@ -118,7 +125,7 @@ class PlanRanking:
         penalty = 1 + _WALKERS_PENALTY * max(0.0, now / before - 1) if before else 1.0
         blocked = self.runs_of(plan)[0].extras["blocked"].items()
         locks = sum(self._lock_rates.get(signal, 0) * seconds**2 for signal, seconds in blocked)
-        excesses = self.runs_of(plan)[0].extras.get("excesses", ())
+        excesses = self.excesses(plan)
         penalty *= 1 + sum(_BREACH_PENALTY * min(excess, _MOST_EXCESS) ** 2 for excess in excesses)
         penalty *= 1 - _GRIDLOCK_LOSS * math.expm1(-locks)
         return [

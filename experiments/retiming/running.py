@@ -23,7 +23,6 @@ from utlsp.signals.plan import Plan
 from utlsp.system.progress import Progress
 
 _REPORT_SECONDS, _REPORT_SECONDS_FOR_A_SIGNAL = 4.0, 0.6
-_AUDIT_SLOWDOWN = 1.35
 _MENDING_ROUNDS = 2  # That time is kept for, if the leader breaks a rule.
 
 
@@ -153,12 +152,10 @@ class Retimer:
 
     def _reserve(self, checks: int) -> float:
         """The seconds that the last checks and the report will take."""
-        leader = self._ranked.runs_of([*self._ranked.candidates(), self._problem.own][0])
-        rounds = -(-checks // self._cores) + _MENDING_ROUNDS * bool(
-            leader[0].extras.get("excesses")
-        )
+        leader = [*self._ranked.candidates(), self._problem.own][0]
+        rounds = -(-checks // self._cores) + _MENDING_ROUNDS * bool(self._ranked.excesses(leader))
         report = _REPORT_SECONDS + _REPORT_SECONDS_FOR_A_SIGNAL * len(self._problem.sequences)
-        return rounds * _AUDIT_SLOWDOWN * self._ranked.run_seconds() + report
+        return rounds * self._ranked.run_seconds() + report
 
     def _standing(self, found: list[Plan]) -> str:
         if not found:

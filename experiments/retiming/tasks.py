@@ -2,7 +2,7 @@
 
 import atexit
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ class RetimingJob:
 
 class JudgedPlan(NamedTuple):
     result: RunResult
-    movements: dict[Movement, MeasuredMovement]  # If they were measured.
+    movements: dict[Movement, MeasuredMovement]
 
 
 @cache
@@ -51,17 +51,17 @@ def warm_up(job: RetimingJob) -> None:
 
 
 def judge_in_sumo(
-    control: Control, job: RetimingJob, plan: Plan, seed: int, measured: bool, patience: float
+    control: Control, job: RetimingJob, plan: Plan, seed: int, with_trips: bool, patience: float
 ) -> JudgedPlan:
+    """The result keeps its `measures`, which the models are made from, only `with_trips`."""
     problem = problem_of(job)
     controller = FixedTime(problem.session.area, problem.sequences, plan, _UNAUDITED_PAUSE_SECONDS)
-    traced = (0.0, 0.0) if measured else None
-    options = RunOptions(seed, audited=False, traced=traced, patience=patience)
+    options = RunOptions(seed, audited=False, traced=(0.0, 0.0), patience=patience)
     result = simulate(problem.session, controller, options, control.cancel)
     check_demand(problem.session, result.figures)
     streets, measures = problem.session.area.streets, result.measures
     movements = measures and measure_movements(streets, problem.signals, measures, result.states)
-    return JudgedPlan(result, movements or {})
+    return JudgedPlan(result if with_trips else replace(result, measures=None), movements or {})
 
 
 def check(

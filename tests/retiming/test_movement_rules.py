@@ -5,9 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from experiments.retiming.calibration_data import CalibrationData
 from experiments.retiming.mending import Mender
 from experiments.retiming.plan_runs import SEARCH, PlanRun
 from experiments.retiming.ranking import PlanRanking
+from experiments.retiming.tasks import JudgedPlan
 from utlsp.analysis.measured import MeasuredMovement
 from utlsp.analysis.plan_audit import Breach, Rule, audit_measured, unsettled_breaches
 from utlsp.signals.retiming_rules import model_limits
@@ -64,6 +66,21 @@ def test_a_plan_that_breaks_a_rule_must_gain_more_to_lead():
     ranked = PlanRanking((None,), entries)
     assert ranked.candidates()[:2] == [("fair",), ("unfair",)]
     assert ranked.without_breach() == [("fair",)]
+    ranked.add(entry("fair", 52, 3.0))
+    assert ranked.candidates()[0] == ("unfair",)
+
+
+def test_the_search_counts_a_breach_that_the_first_seed_does_not_show():
+    def judged(delay):
+        [movement], figures = row(delay=delay), RunFigures(delay=delay, trips=9)
+        return JudgedPlan(SimpleNamespace(figures=figures), {"key": movement})
+
+    calibration, plan = CalibrationData((None,)), ("plan",)
+    calibration.own_checks = row()
+    calibration.add_movements(plan, 1, judged(60))
+    assert calibration.breaches(plan) == []
+    calibration.add_movements(plan, 2, judged(200))
+    assert [breach.rule for breach in calibration.breaches(plan)] == [Rule.wait]
 
 
 def test_a_models_limit_leaves_it_the_room_that_sumo_has():

@@ -96,8 +96,18 @@ def test_one_lucky_run_earns_more_seeds_but_not_the_lead():
 
 def test_one_unlucky_run_does_not_rule_a_plan_out():
     race = Race({"steady": [40, 41, 39, 40], "unlucky": [42], "poor": [60]})
-    assert race.unscreened(3) == ["unlucky"]
-    assert race.unscreened(1) == []
+    assert race.doubtful() == ["unlucky"]
+
+
+def test_the_leader_keeps_up_with_a_plan_that_is_in_doubt():
+    race = Race({"leader": [40, 42, 38], "close": [40, 43, 38], "poor": [60]})
+    assert race.doubtful() == ["leader", "close"]
+
+
+def test_a_seed_that_only_the_leader_has_met_is_as_hard_as_others_have_been():
+    scores = {"a": [20, 30, 25], "b": [21, 31, 26], "c": [22, 32, 27]}
+    assert Race(scores | {"a": [20, 30, 25, 30, 29]}).ranking()[0] == "a"
+    assert Race(scores | {"a": [20, 30, 25, 90]}).ranking()[0] == "b"
 
 
 def test_a_seed_that_is_hard_for_all_is_held_against_none():
