@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cache
+from statistics import fmean
 from typing import Any
 
 from utlsp.streets.demand import Trip, VehicleType
@@ -21,7 +22,8 @@ _ROUNDING_METRES = 0.1
 class _Vehicle:
     vehicle_class: str
     length: float
-    owed: float  # Its wait to depart, which its first stop line may have caused.
+    # Its first edge, and its wait to depart there, for as long as a stop line may have caused that.
+    departure: tuple[str, float] | None
     metres: float = 0.0
     loss: float = 0.0
     movement: Movement | None = None
@@ -44,6 +46,8 @@ class MovementCounter:
         )
         self._measures.queues = defaultdict(Counter)
         self._vehicles: dict[str, _Vehicle] = {}
+        # By first edge and approach.
+        self._departures = defaultdict[tuple[str, str], list[tuple[Movement, float]]](list)
         self._queues: dict[str, float] = {}  # The metres of each approach's, by its edge.
         self._before: dict[str, tuple[str, int]] = {}  # The crossing that each walker waits at.
         self._kind, self._length = cache(self._read_kind), cache(self._read_length)
@@ -71,7 +75,7 @@ class MovementCounter:
                 if slow and lost > 0:  # Nobody loses time at a planned stop.
                     queues[movement] = max(queues.get(movement, 0), ahead + vehicle.length)
             else:
-                vehicle.owed = 0.0
+                vehicle.departure = None
         for name in self._vehicles.keys() - present.keys():
             if (gone := self._vehicles[name]).movement and gone.counted:
                 measures.served[gone.movement] += 1
@@ -93,7 +97,14 @@ class MovementCounter:
             ):
                 before = trip.route[: trip.route.index(movement.source) + 1]
                 if sum(map(self._length, before)) < self._reach(movement):
-                    self._count(_Vehicle(kind, 0.0, self._now - trip.departure), movement)
+                    departure = trip.route[0], self._now - trip.departure
+                    self._count(_Vehicle(kind, 0.0, departure), movement)
+        # Those at one entry wait in one queue. SUMO routes a trip only when it gets in, and sends
+        # it around a jam, so its own wait would be blamed on the turn that avoids the jam.
+        for waits in self._departures.values():
+            mean = fmean(seconds for _, seconds in waits)
+            for movement, _ in waits:
+                measures.delay[movement] += mean
         measures.end = self._now
         return measures
 
@@ -101,9 +112,8 @@ class MovementCounter:
         api = self._api.vehicle
         metres = api.getDistance(name)
         trip = self._note_trip(name, max(0.0, api.getLanePosition(name) - metres))
-        vehicle = _Vehicle(
-            trip.kind.vehicle_class, api.getLength(name), api.getDepartDelay(name), metres
-        )
+        departure = trip.route[0], api.getDepartDelay(name)
+        vehicle = _Vehicle(trip.kind.vehicle_class, api.getLength(name), departure, metres)
         self._look_ahead(name, vehicle)
         return vehicle
 
@@ -145,8 +155,10 @@ class MovementCounter:
     def _count(self, vehicle: _Vehicle, movement: Movement) -> None:
         if not vehicle.counted:
             self._measures.arrived[movement] += 1
-            self._measures.delay[movement] += vehicle.owed
-            vehicle.counted, vehicle.owed = True, 0.0
+            if vehicle.departure:
+                edge, seconds = vehicle.departure
+                self._departures[edge, movement.source].append((movement, seconds))
+            vehicle.counted, vehicle.departure = True, None
 
     def _reach(self, movement: Movement) -> float:
         return max(REACH_METRES, self._queues.get(movement.source, 0) + _QUEUE_GAP_METRES)
