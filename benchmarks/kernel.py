@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.harness import CITIES, instance, print_table
 from utlsp.kernels.batch import new_batch, score
-from utlsp.kernels.layout import lay_out, records
-from utlsp.kernels.signals import repair, signal_rules
+from utlsp.kernels.layout import records
+from utlsp.kernels.signals import repaired
 from utlsp.model.decimals import ONE
-from utlsp.model.network import NONE, UNLIMITED, Array, Network
+from utlsp.model.network import NONE, Array, Network
 
 SCHEDULES = 256
 
@@ -66,20 +66,21 @@ def scalar_scorer(network: Network, schedules: Array, costs: Array) -> partial:
         for j, s in np.ndindex(count + 1, stages + 1)
     ]
     first = np.cumsum([0, *map(len, lists)])[:-1].reshape(count + 1, -1).astype(np.uint64)
-    uncapped = network.target_capacity == UNLIMITED
+    uncapped = ~network.capped
     streams = records(
         source=network.source.astype(np.uint32),
         target=(network.target % (len(network.vehicles) + 1)).astype(np.uint32),
-        capacity=np.where(uncapped, 2**22, network.target_capacity),
+        capacity=np.where(uncapped, 2**22, network.target_capacity(0)),
         initial_age=network.initial_age.astype(np.uint32),
     )
+    intervals_left = np.arange(network.horizon)[::-1, None]
     tables = (
         np.append(network.vehicles, 0),
         np.pad(network.arrivals, ((0, 0), (0, 1))),
         -(-(network.ratio << 40) // ONE),
         -(-(np.where(uncapped[:, None], ONE, network.speeds) << 40) // ONE),
         network.max_flow,
-        network.savings(),
+        network.flow_savings() + intervals_left * network.across(network.holding_cost),
     )
     padded = np.pad(schedules, ((0, 0), (0, 1), (0, 0)))
     green = np.concatenate(lists).astype(np.uint32)
@@ -90,16 +91,16 @@ def measure(name: str) -> list[str]:
     network = instance(name).network
     highest = network.stage_count[:, None]
     schedules = np.random.default_rng(0).integers(0, highest, (SCHEDULES, *network.shape), np.int8)
-    repair(signal_rules(network), schedules)
+    schedules = repaired(network, schedules)
     scalar, vector = np.zeros((2, SCHEDULES), np.int64)
-    batch = new_batch(lay_out(network))
+    batch = new_batch(network)
     scorers = (
         scalar_scorer(network, schedules, scalar),
         partial(score, batch, schedules, np.arange(SCHEDULES), vector),
     )
     # Turn about, so that both see the same machine; the quickest turn is the least disturbed.
     slow, fast = np.min([[timeit.timeit(s, number=1) for s in scorers] for _ in range(40)], axis=0)
-    assert (scalar + network.idle_cost == vector).all()
+    assert (scalar + network.idle_costs()[0] == vector).all()
     rates = (f"{SCHEDULES / seconds:,.0f}" for seconds in (slow, fast))
     return [name, f"{8 * batch.volumes.itemsize}", *rates, f"{slow / fast:.1f}"]
 

@@ -7,10 +7,9 @@ So a seed and an evaluation budget give one result, on any number of cores.
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from itertools import count
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from cluster.exchange import Exchange, Migrate, ShareRegions
 from cluster.hosted_search import HostedSearch, SearchSettings
@@ -19,16 +18,14 @@ from utlsp.errors import InputError
 from utlsp.methods.driving import progress_of
 from utlsp.search.catalogue import (
     DEFAULT_METHOD,
-    find_method,
-    is_users_method,
     late_imports_of,
-    resolve_method,
 )
 from utlsp.search.colony import Colony, RegionalColony
-from utlsp.search.method import Method, Parameters, check_parameters
-from utlsp.search.problem import PLANS, WINDOWS, Kind
+from utlsp.search.hosting import HostParameters
+from utlsp.search.method import Method
+from utlsp.search.problem import PLANS, Kind
 from utlsp.search.run import Run
-from utlsp.search.users_code import UsersCode, folder_for_code, names_code, users_code_in
+from utlsp.search.users_code import users_code_in
 
 if TYPE_CHECKING:
     from cluster.archipelago import Archipelago
@@ -43,11 +40,10 @@ _LAGS_TO_END = 3
 _SMALLEST_REGION = 32
 
 
-class IslandsParameters(Parameters):
+class IslandsParameters(HostParameters):
     """Sub-colonies on Ray. It also takes the parameters of the colony that it hosts."""
 
-    model_config = ConfigDict(extra="allow")
-    kind: ClassVar[Kind] = WINDOWS
+    guest: ClassVar[str] = "colony"
 
     colony: str = Field(
         default=DEFAULT_METHOD, description="iabc-plus, another search, or FILE.py:NAME."
@@ -69,30 +65,20 @@ class IslandsParameters(Parameters):
         description="Each island's evaluations between exchanges. By default about 0.2 s worth.",
     )
 
-    def hosted(self, folder: Path | None = None) -> tuple[Method, Parameters]:
-        own = users_code_in(self).get("colony")
-        method = own.code if own else find_method(self.colony, self.kind)
-        if method.needs_seconds or method.deterministic or method.search is search:
+    def check_guest(self, method: Method) -> None:
+        if (
+            method.needs_seconds
+            or method.deterministic
+            or issubclass(method.parameters, HostParameters)
+        ):
             raise InputError(f"colony: islands cannot host method {self.colony}")
-        return method, check_parameters(method, self.model_extra or {}, folder)
+        if self.topology == "regions" and not issubclass(method.colony or Colony, RegionalColony):
+            raise ValueError(f"topology: colony {self.colony} cannot work on regions")
 
     @field_validator("colony", mode="plain", json_schema_input_type=str)
     @classmethod
     def _find_colony(cls, given: Any, info: ValidationInfo) -> str:
-        if isinstance(given, UsersCode):
-            return given
-        folder = folder_for_code(info) if isinstance(given, str) and names_code(given) else Path()
-        method = resolve_method(given, folder, cls.kind)
-        installed = isinstance(given, str) and not is_users_method(method)
-        return given if installed and not names_code(given) else UsersCode(method.name, method)
-
-    @model_validator(mode="after")
-    def _check_colony(self, info: ValidationInfo) -> Self:
-        method, parameters = self.hosted(info.context)
-        if self.topology == "regions" and not issubclass(method.colony or Colony, RegionalColony):
-            raise ValueError(f"topology: colony {self.colony} cannot work on regions")
-        self.__pydantic_extra__ = dict(parameters)  # So that results record them all.
-        return self
+        return cls.find_guest(given, info)
 
 
 class PlanIslandsParameters(IslandsParameters):

@@ -1,6 +1,7 @@
 """`cp-sat`: the same model for OR-Tools, whose minimum and division constraints state (5) as is."""
 
 import math
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from milp.channel import Channel
 from milp.formulation import check_size
 from milp.incumbent import take_start
 from milp.isolation import run_isolated
-from milp.reach import tight_reach
+from milp.reach import Reach, tight_reach
+from milp.signal_constraints import signal_constraints
 from utlsp.model.decimals import ONE
-from utlsp.model.network import NONE, UNLIMITED, Network
+from utlsp.model.network import NONE, UNLIMITED, Array, Network
 from utlsp.search.method import Method, Parameters
 from utlsp.search.run import Run
 from utlsp.system.machine import available_cores
@@ -35,9 +37,9 @@ def search(run: Run, parameters: CpSatParameters) -> None:
 def _solve(channel: Channel, network: Network, seed: int) -> None:
     from ortools.sat.python import cp_model
 
-    model = cp_model.CpModel()
-    shown = _stages(model, network)
-    _traffic(model, network, shown)
+    model, reach = cp_model.CpModel(), tight_reach(network)
+    shown = _stages(model, reach)
+    _minimise(model, network, _traffic(model, reach, shown))
 
     class Reporter(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
@@ -60,26 +62,39 @@ def _solve(channel: Channel, network: Network, seed: int) -> None:
         channel.optimum(solver.objective_value)
 
 
-def _stages(model: Any, network: Network) -> list[list[list[Any]]]:
-    """[intersection][interval][stage] (1) and the minimum green."""
-    shown = []
+def _stages(model: Any, reach: Reach) -> list[list[list[Any]]]:
+    """[intersection][interval][stage] (1) and the signals' rules."""
+    shown, network = [], reach.network
     for j, count in enumerate(network.stage_count.tolist()):
         row = [[model.new_bool_var("") for _ in range(count)] for _ in range(network.horizon)]
-        for k, stages in enumerate(row):
+        for stages, allowed in zip(row, reach.allowed[j].tolist(), strict=True):
             model.add_exactly_one(stages)
-            if k < network.committed[j]:
-                model.add(stages[network.last_stage[j]] == 1)
-            for stage, literal in enumerate(stages):
-                before = row[k - 1][stage] if k else bool(stage == network.last_stage[j])
-                for later in row[k + 1 : k + network.min_green[j]]:
-                    model.add_bool_or([before, ~literal, later[stage]])
+            model.add_bool_or([x for x, is_open in zip(stages, allowed, strict=False) if is_open])
+        automaton = network.rules.automaton(j)
+        for constraint in signal_constraints(automaton, row, lambda *_: model.new_bool_var("")):
+            model.add(constraint)
         shown.append(row)
     return shown
 
 
-def _traffic(model: Any, network: Network, shown: list[list[list[Any]]]) -> None:
-    """(2) to (6)."""
-    reach, cost = tight_reach(network), []
+def _minimise(model: Any, network: Network, link_costs: list[list[Any]]) -> None:
+    """The sum over the tail, as in the mixed-integer programme."""
+    links = len(link_costs) // network.scenarios
+    costs = [sum(chain(*link_costs[n : n + links])) for n in range(0, len(link_costs), links)]
+    if network.tail < len(costs):
+        most = int(network.by_scenario(network.supplied).max()) * network.dearest_unit
+        threshold = model.new_int_var(-most, most, "")
+        excesses = [model.new_int_var(0, 2 * most, "") for _ in costs]
+        for excess, cost in zip(excesses, costs, strict=True):
+            model.add(excess >= cost - threshold)
+        costs = [network.tail * threshold, *excesses]
+    model.minimize(sum(costs))
+
+
+def _traffic(model: Any, reach: Reach, shown: list[list[list[Any]]]) -> list[list[Any]]:
+    """(2) to (6). Returns the terms of each link's cost."""
+    network = reach.network
+    costs: list[list[Any]] = [[] for _ in network.vehicles]
     volumes: list[Any] = network.vehicles.tolist()
     # aged[stream][a]: whether its age is at least a.
     aged = [[age >= a for a in range(network.full_age + 1)] for age in network.initial_age.tolist()]
@@ -92,7 +107,8 @@ def _traffic(model: Any, network: Network, shown: list[list[list[Any]]]) -> None
     for k in range(network.horizon):
         most, most_flows = reach.most[k].tolist(), reach.flows(k)[1].max(axis=1).tolist()
         following = [v + a for v, a in zip(volumes, network.arrivals[k].tolist(), strict=True)]
-        cost += [network.interval_cost * volume for volume in volumes]
+        _add(costs, network.holding_cost, volumes)
+        capacities, limits = network.target_capacity(k).tolist(), network.most_flow(k).tolist()
         rooms: dict[int, Any] = {}
         ages_of: dict[tuple[int, int], list[Any]] = {}
         for s, (source, target) in enumerate(zip(network.source, network.target, strict=True)):
@@ -101,7 +117,7 @@ def _traffic(model: Any, network: Network, shown: list[list[list[Any]]]) -> None
                 if light not in ages_of:
                     ages_of[light] = _older(model, aged[s], shown[light[0]][k], light[1])
                 aged[s] = ages_of[light]
-            capacity = UNLIMITED if target == NONE else int(network.capacity[target])
+            capacity = capacities[s]
             if capacity != UNLIMITED and target not in rooms:
                 rooms[target] = model.new_int_var(0, capacity, "")
                 model.add_max_equality(rooms[target], [0, capacity - volumes[target]])
@@ -109,14 +125,14 @@ def _traffic(model: Any, network: Network, shown: list[list[list[Any]]]) -> None
             flow = model.new_int_var(0, most_flows[s], "")
             model.add(flow == 0).only_enforce_if(_negated(aged[s][1]))
             for a in range(1 if light[0] != NONE else network.full_age, network.full_age + 1):
-                terms = [demand, min(int(network.max_flow[s, a]), most[source])]
+                terms = [demand, min(limits[s][a], most[source])]
                 if capacity != UNLIMITED:
                     terms.append(floor_of(int(network.speeds[s, a]), rooms[target], capacity))
                 least = model.new_int_var(0, most[source], "")
                 model.add_min_equality(least, terms)
                 has_age = [aged[s][a], *map(_negated, aged[s][a + 1 : a + 2])]
                 model.add(flow == least).only_enforce_if(has_age)
-            cost.append(-int(network.travel_cost[source]) * flow)
+            costs[source].append(-int(network.travel_cost[source]) * flow)
             following[source] -= flow
             if target != NONE:
                 following[target] += flow
@@ -124,7 +140,13 @@ def _traffic(model: Any, network: Network, shown: list[list[list[Any]]]) -> None
         volumes = [model.new_int_var(least, most, "") for least, most in ranges]
         for volume, expression in zip(volumes, following, strict=True):
             model.add(volume == expression)
-    model.minimize(sum(cost))
+    _add(costs, network.terminal_cost, volumes)
+    return costs
+
+
+def _add(costs: list[list[Any]], rates: Array, volumes: list[Any]) -> None:
+    for own, rate, volume in zip(costs, rates.tolist(), volumes, strict=True):
+        own.append(rate * volume)
 
 
 def _older(model: Any, aged: list[Any], stages: list[Any], bits: int) -> list[Any]:

@@ -12,7 +12,9 @@ import numpy as np
 
 from milp.pulp_adapter import Problem, total
 from milp.reach import Reach, loose_reach, tight_reach
+from milp.signal_constraints import signal_constraints
 from utlsp.errors import InputError
+from utlsp.model.arrays import at
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, UNLIMITED, Array, Network
 
@@ -51,8 +53,9 @@ class Model:
 
 def check_size(network: Network) -> None:
     if network.ratio.size > MOST_FLOWS:
+        scenarios = " × scenarios" * (network.scenarios > 1)
         raise InputError(
-            f"streams × horizon is {network.ratio.size:,}, "
+            f"streams × horizon{scenarios} is {network.ratio.size:,}, "
             f"over the exact solvers' limit of {MOST_FLOWS:,}"
         )
 
@@ -71,7 +74,7 @@ def formulate_part(network: Network, allowed: Array, relaxed_from: int) -> Model
 
 def _stated(model: Model, unit: float) -> Model:
     one_stage_at_a_time(model)
-    min_green(model)
+    signal_rules(model)
     conserve_vehicles(model)
     remaining_room(model)
     green_age(model)
@@ -90,18 +93,16 @@ def one_stage_at_a_time(model: Model) -> None:
         model.problem.require(total(model.shown[j, k, stage] for stage in stages) == 1)
 
 
-def min_green(model: Model) -> None:
-    """A stage is on show if it began within the last `min_green` intervals."""
+def signal_rules(model: Model) -> None:
     network, problem = model.network, model.problem
-    for j in np.flatnonzero(network.min_green > 1).tolist():
-        for stage in range(network.stage_count[j]):
-            before, begins = int(stage == network.last_stage[j]), []
-            for k in range(network.horizon):
-                shown = model.shown[j, k, stage]
-                begins.append(problem.number(f"begins_{j}_{k}_{stage}", 0, 1))
-                problem.require(begins[-1] >= shown - before)
-                problem.require(total(begins[-network.min_green[j] :]) <= shown)
-                before = shown
+    for j, count in enumerate(network.stage_count.tolist()):
+        shown = [[model.shown[j, k, n] for n in range(count)] for k in range(network.horizon)]
+
+        def begins(k: int, stage: int, j: int = j) -> Any:
+            return problem.number(f"begins_{j}_{k}_{stage}", 0, 1)
+
+        for constraint in signal_constraints(network.rules.automaton(j), shown, begins):
+            problem.require(constraint)
 
 
 def conserve_vehicles(model: Model) -> None:
@@ -125,9 +126,9 @@ def conserve_vehicles(model: Model) -> None:
 def remaining_room(model: Model) -> None:
     """(3): what a flow sees downstream, max(0, Ĉ − C). A link can be over its capacity."""
     network, problem = model.network, model.problem
-    entered = np.unique(network.target[network.target_capacity != UNLIMITED]).tolist()
+    entered = np.unique(network.target[network.capped]).tolist()
     for link, k in ((link, k) for link in entered for k in range(network.horizon)):
-        capacity = int(network.capacity[link])
+        capacity = int(at(network.capacity, k)[link])
         least, most = (int(v[k, link]) for v in (model.reach.least, model.reach.most))
         spare = capacity - model.volume[link, k]
         if most <= capacity:
@@ -217,7 +218,8 @@ def _least_term(model: Model, s: int, k: int, ages: list[int], least: Array, mos
             _nothing_at_red(model, flow, network.ratio[k, s], volume, green)
     if _SUPPLY in terms:
         link = network.target[s]
-        ends = (max(0, network.capacity[link] - v[k, link]) for v in (reach.most, reach.least))
+        capacity = at(network.capacity, k)[link]
+        ends = (max(0, capacity - v[k, link]) for v in (reach.most, reach.least))
         room = _Quantity(model.room[link, k], *ends)
         # Speeds do not fall with age, so each holds from above for all younger ages too,
         # and from below for all older ones.
@@ -257,9 +259,30 @@ def _nothing_at_red(model: Model, flow: Any, share: int, of: _Quantity, green: A
 
 
 def total_delay(model: Model, unit: float) -> None:
-    """(6). Initial volumes are fixed variables, so there is no constant for a file to drop."""
-    network = model.network
-    travel = network.travel_cost[network.source].tolist()
-    present = total(model.volume.values())
-    travelled = total(travel[s] * flow for (s, _), flow in model.flow.items())
-    model.problem.minimise(unit * (network.interval_cost * present - travelled))
+    """(6). What is given is in fixed variables, so there is no constant for a file to drop."""
+    network, problem = model.network, model.problem
+    links, holding = len(network.vehicles) // network.scenarios, network.holding_cost.tolist()
+    terms: list[list[Any]] = [[] for _ in range(network.scenarios)]
+    for (link, _), volume in model.volume.items():
+        terms[link // links].append(holding[link] * volume)
+    savings, sources = network.flow_savings().tolist(), network.source.tolist()
+    for (s, _), flow in model.flow.items():
+        terms[sources[s] // links].append(-savings[s] * flow)
+    for link in np.flatnonzero(network.terminal_cost).tolist():
+        supplied = problem.number(f"supplied_{link}", *[network.supplied[link]] * 2)
+        terms[link // links].append(int(network.terminal_cost[link]) * supplied)
+    costs = [total(own) for own in terms]
+    problem.minimise(
+        unit * (total(costs) if network.tail == len(costs) else _tail_cost(model, costs))
+    )
+
+
+def _tail_cost(model: Model, costs: list[Any]) -> Any:
+    """Rockafellar and Uryasev's form: a threshold, and by how much each scenario exceeds it."""
+    network, problem = model.network, model.problem
+    most = int(network.by_scenario(network.supplied).max()) * network.dearest_unit
+    threshold = problem.number("threshold", -most, most)
+    excesses = [problem.number(f"excess_{n}", 0, 2 * most) for n in range(network.scenarios)]
+    for excess, cost in zip(excesses, costs, strict=True):
+        problem.require(excess >= cost - threshold)
+    return network.tail * threshold + total(excesses)

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from milp.bounds.ranges import range_bound
+from milp.bounds.ranges import range_bound, tail_reach
 from milp.channel import serve
-from milp.reach import tight_reach
 from utlsp.search.run import Run
 from utlsp.system.child import Child, child_process
 
@@ -27,7 +26,7 @@ def run_isolated(
     """
     with started(run, solver, run.network, arguments, imports) as child:
         # A solver has no bound before its root LP, and its first ones can be negative.
-        by_ranges = range_bound(tight_reach(run.network))
+        by_ranges = range_bound(tail_reach(run.network, run.network.rules.example))
         run.offer_bound(by_ranges)
         how_far = listen(run, child, run.offer, run.offer_bound)
     run.offer_bound(by_ranges)  # Again, in case the bounds were withdrawn.

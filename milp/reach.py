@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from milp.open_stages import open_stages
+from utlsp.model.arrays import at
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, UNLIMITED, Array, Network
 from utlsp.model.simulator import link_totals
@@ -19,7 +21,7 @@ class Reach:
 
     def room(self, interval: int) -> tuple[Array, Array]:
         """[stream] the least and the most room on the link that it enters."""
-        capacity, target = self.network.target_capacity, self.network.target
+        capacity, target = self.network.target_capacity(interval), self.network.target
         return (
             np.maximum(0, capacity - self.most[interval, target]),
             np.maximum(0, capacity - self.least[interval, target]),
@@ -28,12 +30,12 @@ class Reach:
     def terms(self, interval: int) -> tuple[Array, Array]:
         """[term, stream, age] the least and the most of (5)'s demand, supply and flow limit."""
         network = self.network
-        unlimited = (network.target_capacity == UNLIMITED)[:, None]
+        unlimited, limit = ~network.capped[:, None], network.most_flow(interval)
 
         def of(volumes: Array, room: Array) -> Array:
             demand = network.ratio[interval] * volumes[network.source] // ONE
             supply = np.where(unlimited, UNLIMITED, network.speeds * room[:, None] // ONE)
-            return np.array(np.broadcast_arrays(demand[:, None], supply, network.max_flow))
+            return np.array(np.broadcast_arrays(demand[:, None], supply, limit))
 
         least_room, most_room = self.room(interval)
         return of(self.least[interval], least_room), of(self.most[interval], most_room)
@@ -42,14 +44,6 @@ class Reach:
         """[stream, age] the least and the most flow."""
         least, most = self.terms(interval)
         return least.min(axis=0), most.min(axis=0)
-
-
-def open_stages(network: Network) -> Array:
-    """[intersection, interval, stage] all that the history leaves open."""
-    stages = np.arange(network.stage_count.max())
-    free = network.committed[:, None] <= np.arange(network.horizon)
-    exists = stages < network.stage_count[:, None, None]
-    return exists & (free[:, :, None] | (stages == network.last_stage[:, None, None]))
 
 
 def _possible_ages(network: Network, allowed: Array) -> Array:
@@ -71,10 +65,10 @@ def loose_reach(network: Network) -> Reach:
     """What a textbook big-M model uses: a link holds at most all that could have entered it."""
     most = [network.vehicles]
     for interval in range(network.horizon):
-        admitted = network.speeds[:, -1] * network.target_capacity // ONE
-        admitted = np.where(network.target_capacity == UNLIMITED, UNLIMITED, admitted)
+        admitted = network.speeds[:, -1] * network.target_capacity(interval) // ONE
+        admitted = np.where(network.capped, admitted, UNLIMITED)
         offered = network.ratio[interval] * most[-1][network.source] // ONE
-        inflow = np.minimum(np.minimum(offered, admitted), network.max_flow.max(axis=1))
+        inflow = np.minimum(np.minimum(offered, admitted), network.most_flow(interval).max(axis=1))
         filled = most[-1] + link_totals(network, network.target, inflow)
         most.append(np.minimum(filled, _traffic(network)) + network.arrivals[interval])
     least = np.zeros_like(most)
@@ -106,11 +100,12 @@ def tight_reach(network: Network, allowed: Array | None = None) -> Reach:
         filled = stays_most + into.most(most_flow, interval)
         # Streams fill at most a share of the room. That is highest at one end of the range.
         share = into.most(network.speeds[:, -1], interval)
-        capacity = np.minimum(network.capacity, _traffic(network))
+        own = at(network.capacity, interval)
+        capacity = np.minimum(own, _traffic(network))
         topped_up = np.maximum(
             *(v + np.floor(share / ONE * np.maximum(0, capacity - v) + 0.01) for v in (low, high))
         )
-        filled = np.where(network.capacity == capacity, np.minimum(filled, topped_up), filled)
+        filled = np.where(own == capacity, np.minimum(filled, topped_up), filled)
 
         arrivals = network.arrivals[interval]
         reach.least[interval + 1] = stays_least + into.least(least_flow, interval) + arrivals

@@ -4,8 +4,9 @@ from utlsp.errors import InputError
 from utlsp.files.instances import builtin_names
 from utlsp.model.grids import generate
 from utlsp.model.instance import Instance
-from utlsp.model.parts import Intersection, Link, Stage, Stream
+from utlsp.model.parts import Intersection, Link, Scenario, Stage, Stream
 from utlsp.model.simulator import Trajectory
+from utlsp.model.uncertainty import draw_scenarios
 from utlsp.problems import load, save
 from utlsp.search.catalogue import method_names
 from utlsp.search.method import Method, Parameters
@@ -24,11 +25,13 @@ __all__ = [
     "Parameters",
     "Result",
     "Run",
+    "Scenario",
     "Stage",
     "Stream",
     "Trajectory",
     "bound",
     "builtin_names",
+    "draw_scenarios",
     "evaluate",
     "generate",
     "load",

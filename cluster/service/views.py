@@ -75,7 +75,9 @@ def queue_map(instance: utlsp.Instance, best: dict[str, Any], baseline: str) -> 
 
     def side(method: str, schedule: Any) -> dict[str, Any]:
         trajectory = utlsp.evaluate(instance, schedule)
-        greens = [green_shares(network, k, ages) for k, ages in enumerate(trajectory.ages)]
+        greens = [
+            green_shares(network.first_scenario, k, ages) for k, ages in enumerate(trajectory.ages)
+        ]
         return {
             "method": method,
             "delay": trajectory.delay,

@@ -73,7 +73,7 @@ class PlanRanking:
 
     def excesses(self, plan: Plan) -> Sequence[float]:
         """Each figure over its limit. A run states those of all the plan's runs so far."""
-        return self.runs_of(plan)[-1].extras.get("excesses", ())  # type: ignore[no-any-return]
+        return self.runs_of(plan)[-1].extras.get("excesses", ())
 
     def undecided(self, progress: float, core_seconds: float) -> list[Plan]:
         """Those that should get another seed, when this share of the `core_seconds` has gone.

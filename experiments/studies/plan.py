@@ -152,13 +152,12 @@ def _variants(entry: MethodEntry, spec: StudySpec, folder: Path, kind: Kind) -> 
     method = resolve_method(entry.method, folder, kind)
     source, code = entry.method if entry.method in method_names(kind) else method, code_of(method)
     rules = _rules(entry) or _rules(spec)
-    if not rules.keys() - {"target"}:
-        raise InputError("give the study, or this method, `seconds` or `evaluations`")
-    stop = check_stop(method, rules)
     design = designs.orthogonal_array if entry.design == "orthogonal" else designs.full_factorial
     for row in design([len(levels) for levels in entry.grid.values()]):
         point = {name: entry.grid[name][level] for name, level in zip(entry.grid, row, strict=True)}
         parameters = check_parameters(method, entry.parameters | point, folder)
+        if not (rules.keys() - {"target"} or method.has_budget(parameters)):
+            raise InputError("give the study, or this method, `seconds` or `evaluations`")
         own = users_code_in(parameters)
         shown = point if entry.label else entry.parameters | point
         settings = ", ".join(f"{name}={own.get(name, value)}" for name, value in shown.items())
@@ -169,7 +168,7 @@ def _variants(entry: MethodEntry, spec: StudySpec, folder: Path, kind: Kind) -> 
             code=code_of(method, parameters) if own else code,
             parameters=parameters.model_dump(mode="json"),
             users_code=own,
-            stop=stop,
+            stop=check_stop(method, rules, parameters),
             cores=method.cores(parameters),
             deterministic=method.deterministic,
         )

@@ -25,7 +25,7 @@ def ascend(run: Run, kind: type[Relaxation], reach: Reach, threads: Threads) -> 
     """Returns where branching should start; None if the run is finished. Raises TooLarge."""
     assert run.best is not None
     core_seconds = (run.seconds_left or 0) * threads.count
-    hurried = core_seconds < _HURRY_SECONDS * run.network.ratio.size
+    hurried = core_seconds < _HURRY_SECONDS * reach.network.ratio.size
     level, root = 0 if hurried else min(1, kind.levels - 1), None
     while not run.finished():
         try:
@@ -43,7 +43,7 @@ def ascend(run: Run, kind: type[Relaxation], reach: Reach, threads: Threads) -> 
         pace = _round(run, relaxation, last=level == kind.levels)
         if pace is None or run.finished():
             return None
-        root = Root(kind, reach, level - 1, run.best, relaxation.save())
+        root = Root(kind, run.network, reach, level - 1, run.best, relaxation.save())
         del relaxation  # The next needs its memory.
         no_time = _LEVEL_COST * _FEWEST_STEPS * pace > (run.seconds_left or 0)
         if level == kind.levels or no_time or _gap(run) <= _SMALL_GAP:
@@ -87,4 +87,4 @@ def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
 
 def _gap(run: Run) -> float:
     assert run.best_cost is not None and run.bound_cost is not None
-    return (run.best_cost - run.bound_cost) / run.network.interval_cost
+    return (run.best_cost - run.bound_cost) / run.network.interval_cost / run.network.tail

@@ -8,14 +8,13 @@ from pydantic import Field
 from milp.bounds.convex.relaxation import ConvexHull
 from milp.bounds.decomposition.relaxation import Decomposition
 from milp.bounds.dual_ascent import ascend
-from milp.bounds.ranges import Ranges, range_bound
+from milp.bounds.ranges import Ranges, range_bound, tail_reach
 from milp.bounds.relaxation import Relaxation, TooLarge
 from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
 from milp.bounds.tree.frontier import Frontier
 from milp.bounds.tree.workers import ClusterWorkers, ThreadWorkers, WorkersFailed, join_cluster
 from milp.incumbent import find_incumbent
-from milp.reach import tight_reach
 from utlsp.search.method import Method, Parameters
 from utlsp.search.run import Run
 from utlsp.system.machine import available_cores
@@ -47,10 +46,13 @@ def search(run: Run, parameters: BoundParameters) -> None:
 
 
 def _root(run: Run, strongest: str) -> Root | None:
-    reach = tight_reach(run.network)
+    network = run.network
+    reach = tail_reach(network, network.rules.example)
     run.offer_bound(range_bound(reach))
     run.details["relaxation"] = Ranges.name
     find_incumbent(run, _COLONY_SHARE)
+    if network.tail < network.scenarios and run.best is not None:
+        reach = tail_reach(network, run.best)
     first = [kind.name for kind in _RELAXATIONS].index(strongest)
     with Threads(available_cores()) as threads:
         for kind in _RELAXATIONS[first:]:

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import suppress
-from dataclasses import replace
 from itertools import count, product
 from typing import NamedTuple
 
@@ -10,13 +9,12 @@ import numpy as np
 
 from milp.channel import Channel
 from milp.formulation import formulate_part
-from milp.min_green import keep_min_green
-from milp.reach import open_stages
-from milp.rolling.pieces import region, regions, window
+from milp.open_stages import keep_rules, open_stages
+from milp.rolling.pieces import region, regions
 from milp.solvers import cbc_tactics
+from utlsp.methods.guard import Guard
 from utlsp.model.network import Array, Network
-from utlsp.model.schedule import early_switches
-from utlsp.model.simulator import Trajectory, simulate
+from utlsp.model.simulator import Trajectory, simulate, window
 
 
 class Size(NamedTuple):
@@ -39,6 +37,7 @@ class _OutOfTime(Exception):
 class _Roller:
     def __init__(self, channel: Channel, network: Network) -> None:
         self.channel, self.network = channel, network
+        self.open = open_stages(network)
         self.choices = np.arange(network.stage_count.max())
 
     def first_schedule(self) -> Trajectory:
@@ -49,20 +48,21 @@ class _Roller:
         return best
 
     def relax_and_fix(self, size: Size) -> Trajectory:
-        """Until its turn comes, a signal is taken to hold its stage, which is always valid."""
+        """Until its turn comes, a signal is taken to hold its stage for as long as it may."""
         network = self.network
-        stages = np.tile(np.maximum(network.last_stage, 0)[:, None], network.horizon)
+        stages, guard = network.rules.example.copy(), Guard(network)
         groups = regions(network, size.signals)
         for k in range(network.horizon):
             self.channel.progress(f"relax-and-fix reached interval {k + 1} of {network.horizon}")
             for signals in groups:
                 piece, present = self._piece(simulate(network, stages), signals, k, size)
                 allowed, own = open_stages(piece), np.isin(present, signals)
+                allowed &= self.open[present, k : k + piece.horizon, : allowed.shape[2]]
                 allowed[~own, 0] = (
                     stages[present[~own], k, None] == self.choices[: allowed.shape[2]]
                 )
                 if (found := self._solve(piece, allowed, size.free)) is not None:
-                    stages[present[own], k:] = found[own, :1]
+                    guard.steer(stages, found[own, :1], k, present[own])
         self.channel.schedule(stages)
         return simulate(network, stages)
 
@@ -72,8 +72,8 @@ class _Roller:
         starts = range(max(1, network.horizon - size.free + 1))
         for k, signals in product(starts, regions(network, size.signals, shift)):
             allowed, free = best.stages[:, :, None] == self.choices, slice(k, k + size.free)
-            allowed[signals, free] = open_stages(network)[signals, free]
-            keep_min_green(network, allowed, signals)
+            allowed[signals, free] = self.open[signals, free]
+            keep_rules(network, allowed, signals)
             piece, present = self._piece(best, signals, k, size)
             part = present, slice(k, k + piece.horizon)
             if allowed[part].sum() == best.stages[part].size:
@@ -84,14 +84,21 @@ class _Roller:
                 stages = best.stages.copy()
                 stages[part] = found
                 tried = simulate(network, stages)
-                if tried.cost < best.cost and not early_switches(network, stages).any():
+                if tried.cost < best.cost and not network.rules.broken(stages).any():
                     self.channel.schedule(stages)
                     best = tried
         return best
 
     def _piece(self, now: Trajectory, signals: Array, k: int, size: Size) -> tuple[Network, Array]:
-        end = min(self.network.horizon, k + size.free + size.beyond)
-        return region(window(self.network, now, k, end), now.flows[k:end], signals)
+        """Of the scenarios that are in the tail now."""
+        network = self.network
+        if network.tail < network.scenarios:
+            network = network.among(network.worst(now.costs.sum(axis=0)))
+            now = simulate(network, now.stages)
+        span = slice(k, min(network.horizon, k + size.free + size.beyond))
+        ages = now.ages[k - 1] if k else network.initial_age
+        later = window(network, now.stages, now.volumes[k], ages, span)
+        return region(later, now.flows[span], signals)
 
     def _solve(self, piece: Network, allowed: Array, whole: int, *options: str) -> Array | None:
         if self.channel.interrupted.is_set() or not self.channel.seconds_left:
@@ -104,7 +111,7 @@ class _Roller:
         found, _ = model.problem.solve("cbc", timeLimit=seconds, options=tactics)
         stages = model.stages()
         # At its time limit CBC may report what is no solution.
-        valid = found and not early_switches(replace(piece, horizon=whole), stages[:, :whole]).any()
+        valid = found and not piece.rules.broken(stages[:, :whole]).any()
         return stages if valid else None
 
 

@@ -8,11 +8,12 @@ from milp.bounds.kernels.costs import POSSIBLE
 from milp.bounds.ranges import Ranges, range_bound
 from milp.bounds.relaxation import TooLarge
 from milp.bounds.threads import Threads
-from milp.min_green import keep_min_green
-from milp.reach import open_stages, tight_reach
+from milp.open_stages import keep_rules, open_stages
+from milp.reach import tight_reach
 from tests.networks import (
     SHARED,
     all_costs,
+    eventful,
     irregular,
     needs_shared,
     optimum,
@@ -117,14 +118,15 @@ def test_striking_out_keeps_the_optimum_and_little_else():
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_minimum_green_rules_out_exactly_the_stages_of_no_valid_schedule(seed):
+def test_the_rules_leave_open_exactly_the_stages_of_some_valid_schedule(seed):
     instance = irregular(seed, intersections=1, horizon=6)
+    instance = eventful(instance, seed, [0]) if seed % 2 else instance
     network, schedules = instance.network, all_costs(instance)[0]
     allowed = open_stages(network)
     allowed &= np.random.default_rng(seed).random(allowed.shape) < 0.8
     shown = schedules[shows_only(schedules, allowed)][..., None] == np.arange(allowed.shape[2])
-    keep_min_green(network, allowed, np.array([0]))
-    if network.min_green[0] > 1 or len(shown):
+    keep_rules(network, allowed, np.array([0]))
+    if network.rules.binding or len(shown):
         assert (allowed == shown.any(axis=0)).all()
 
 

@@ -4,23 +4,23 @@ import pytest
 
 import utlsp
 from milp.formulation import formulate_part
-from milp.reach import open_stages
-from milp.rolling.pieces import region, regions, window
+from milp.open_stages import open_stages
+from milp.rolling.pieces import region, regions
 from tests.conftest import descendants
-from tests.networks import all_costs, irregular, optimum, random_stages, shows_only, tiny
-from utlsp.model.schedule import early_switches
-from utlsp.model.simulator import simulate
+from tests.networks import all_costs, eventful, irregular, optimum, random_stages, shows_only, tiny
+from utlsp.model.simulator import simulate, window
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_piece_repeats_its_part_of_the_trajectory(seed):
-    network = irregular(seed).network
+    network = (eventful(irregular(seed), seed) if seed % 2 else irregular(seed)).network
     whole = simulate(network, random_stages(network, seed, 1)[0])
     first = seed % network.horizon
-    later = window(network, whole, first, network.horizon)
+    ages = whole.ages[first - 1] if first else network.initial_age
+    later = window(network, whole.stages, whole.volumes[first], ages, slice(first, network.horizon))
     assert (simulate(later, whole.stages[:, first:]).flows == whole.flows[first:]).all()
     for tail in random_stages(later, seed, 5):
-        assert not early_switches(network, np.hstack([whole.stages[:, :first], tail])).any()
+        assert not network.rules.broken(np.hstack([whole.stages[:, :first], tail])).any()
     groups = regions(network, 1 + seed % 2, seed)
     assert sorted(np.concatenate(groups)) == list(range(network.shape[0]))
     for signals in groups:

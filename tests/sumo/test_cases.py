@@ -5,7 +5,8 @@ import shutil
 
 import pytest
 
-from tests.scenarios import intergreens, lengths, run, shown, spells
+import utlsp
+from tests.scenarios import intergreens, lengths, run, scenario, shown, spells
 
 OTHERS = ["predictive", "max-pressure", "actuated", "actuated-skip", "delay-based"]
 each_controller = pytest.mark.parametrize("controller", OTHERS)
@@ -157,3 +158,26 @@ def test_the_audit_sees_what_the_scenarios_own_switches_do(case, tmp_path):
     assert result.summary["min_green_breaches"] is None
     assert result.summary["yellow_breaches"] + result.summary["intergreen_breaches"] > 0
     assert "signal C" in result.findings[0]
+
+
+def test_an_import_has_the_programmes_rules(tmp_path, cli):
+    def imported(kind, limits):
+        greens = [NORTH, EAST, "GGGrrrrrrrrr"]
+        phases = "".join(
+            f'<phase duration="20" state="{green}" {limit}/>'
+            f'<phase duration="4" state="{green.replace("G", "y").replace("g", "y")}"/>'
+            for green, limit in zip(greens, limits, strict=True)
+        )
+        logic = f'<tlLogic id="A0" type="{kind}" programID="p">{phases}</tlLogic>'
+        (folder := tmp_path / kind).mkdir()
+        cli("sumo", "import", scenario(folder, additional=logic), "--at", 40, "--out", "now.json")
+        [signal] = utlsp.load(tmp_path / "now.json").intersections
+        return [(stage.id, stage.min_green, stage.max_green, stage.next) for stage in signal.stages]
+
+    limits = ['minDur="16" maxDur="46"', 'minDur="6" maxDur="26"', 'minDur="6" maxDur="21"']
+    assert imported("actuated", limits) == [
+        ("0", 4, 10, ("2",)),
+        ("2", 2, 6, ("4",)),
+        ("4", 2, 5, ("0",)),
+    ]
+    assert [most for _, _, most, _ in imported("static", [""] * 3)] == [None] * 3

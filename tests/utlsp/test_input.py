@@ -178,7 +178,9 @@ def test_the_published_schema_is_current_and_accepts_real_files():
 @needs_shared
 def test_the_built_in_instances_are_the_benchmark_files():
     files = [*SHARED.glob("benchmarks/grids/*.json"), *SHARED.glob("benchmarks/small/*.json")]
-    assert {path.stem for path in files} == set(utlsp.builtin_names())
+    assert {path.stem for path in files} == {
+        n for n in utlsp.builtin_names() if n.startswith("grid")
+    }
     assert all(utlsp.load(path).hash == utlsp.load(path.stem).hash for path in files)
 
 

@@ -9,7 +9,7 @@ import pytest
 import utlsp
 from tests.networks import SHARED, irregular, one_crossing, optimum, tiny
 from utlsp.files.states import load_state, save_state
-from utlsp.kernels.signals import signal_rules
+from utlsp.kernels.rules import signal_rules
 from utlsp.model.geometry import positions
 from utlsp.search.best_known import best_known
 from utlsp.search.catalogue import find_method
@@ -186,7 +186,12 @@ def test_any_run_on_a_built_in_instance_has_a_certified_gap(name):
     shipped = best_known()[result.instance_hash]
     assert shipped["bound_command"].startswith(f"utlsp bound {name} --seconds ")
     assert (result.bound, result.gap) == (None, None)
-    assert 0.9 * shipped["delay"] < result.best_bound == shipped["bound"] <= shipped["delay"]
+    assert (
+        (0 if name.endswith("min") else 0.9) * shipped["delay"]
+        < result.best_bound
+        == shipped["bound"]
+        <= shipped["delay"]
+    )
     assert result.best_gap == 100 * (result.delay - shipped["bound"]) / result.delay
     assert utlsp.Result.from_dict(result.to_dict()) == result
 
@@ -197,5 +202,5 @@ def test_a_changed_instance_has_no_shipped_bound():
 
 
 def test_every_built_in_instance_has_a_best_known_schedule():
-    assert len(utlsp.builtin_names()) == 20
+    assert len(utlsp.builtin_names()) == 25
     assert set(utlsp.builtin_names()) <= {case["instance"] for case in SHIPPED}

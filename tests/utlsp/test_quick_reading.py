@@ -4,12 +4,13 @@ import copy
 import json
 import pickle
 import random
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 
 import utlsp
-from tests.networks import irregular, one_crossing
+from tests.networks import eventful, irregular, one_crossing
 from utlsp.files.instances import from_dict, to_text
 from utlsp.files.quick_instances import read_quickly
 
@@ -35,6 +36,16 @@ ODD = [
 ]
 KEYS = ["vehicles", "arrivals", "capacity", "to", "speeds", "max_flow", "history", "min_green", "x"]
 KEYS += ["resolution", "shape", "source", "$schema", "name", "format"]
+KEYS += [
+    "weight",
+    "terminal_delay",
+    "flow_limit",
+    "max_green",
+    "next",
+    "max_red",
+    "allowed",
+    "tail",
+]
 
 
 def containers(value):
@@ -47,7 +58,8 @@ def containers(value):
 @pytest.mark.parametrize("seed", range(20))
 def test_it_agrees_on_changed_files(seed):
     rng, accepted = random.Random(seed), 0
-    original = irregular(seed, intersections=2).to_dict()
+    instance = irregular(seed, intersections=2)
+    original = (eventful(instance, seed, [0]) if seed % 2 else instance).to_dict()
     for trial in range(150):
         content = copy.deepcopy(original)
         place = rng.choice([own for own in containers(content) if own])
@@ -63,8 +75,7 @@ def test_it_agrees_on_changed_files(seed):
                 slow.name,
                 slow.stage_ids,
             )
-            for name, array in vars(slow.network).items():
-                np.testing.assert_array_equal(getattr(quick.network, name), array)
+            np.testing.assert_equal(asdict(quick.network), asdict(slow.network))
             assert quick == slow
         assert quick or trial
     assert accepted > 5

@@ -22,7 +22,7 @@ from utlsp.model.simulator import simulate
 
 def kernel_costs(network, stages):
     costs = np.zeros(len(stages), np.int64)
-    score(new_batch(lay_out(network)), stages, np.arange(len(stages)), costs)
+    score(new_batch(network), stages, np.arange(len(stages)), costs)
     return costs.tolist()
 
 

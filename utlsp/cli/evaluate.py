@@ -10,6 +10,7 @@ from utlsp.cli import options
 from utlsp.cli.output import show
 from utlsp.files.atomic import check_writable
 from utlsp.files.schedules import load_schedule
+from utlsp.model.instance import which_scenarios
 from utlsp.search.problem import StoredProblem, window_only
 
 
@@ -38,4 +39,8 @@ def evaluate(
         check_writable(out, instance, schedule)
         save_trajectory(problem, trajectory, out)
     content = {"instance": problem.name, "delay": trajectory.delay}
-    show(as_json, content, f"delay {trajectory.delay:.15g} vehicle-seconds")
+    lines = [f"delay {trajectory.delay:.15g} vehicle-seconds{which_scenarios(problem)}"]
+    if problem.scenarios:
+        content["delays"] = trajectory.delays
+        lines += [f"  scenario {n}: {delay:.15g}" for n, delay in enumerate(trajectory.delays)]
+    show(as_json, content, *lines)

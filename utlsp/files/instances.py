@@ -15,13 +15,13 @@ from utlsp.files.atomic import write_bytes
 from utlsp.files.json_text import check_size, parse_json
 from utlsp.files.quick_instances import read_quickly
 from utlsp.model.instance import Instance
-from utlsp.model.parts import Intersection, Link, Stage, Stream
+from utlsp.model.parts import Intersection, Link, Scenario, Stage, Stream
 from utlsp.system.text import read_text
 
 DATA = Path(__file__).parents[1] / "data"
 _FIELDS = [
     field.serialization_alias or name
-    for model in (Instance, Link, Stream, Stage, Intersection)
+    for model in (Instance, Link, Stream, Stage, Intersection, Scenario)
     for name, field in model.model_fields.items()
 ]
 
@@ -33,9 +33,13 @@ class TimingCopy(InputError):
 
 
 def builtin_names() -> list[str]:
-    """The names that `load` knows: shortest window first, then smallest grid."""
+    """The names that `load` knows: grids by window and then size, and then the long ones."""
     names = [path.name.removesuffix(".json.gz") for path in (DATA / "instances").glob("*.json.gz")]
-    return sorted(names, key=lambda name: [int(n) for n in reversed(re.findall(r"\d+", name))])
+
+    def order(name: str) -> tuple[bool, list[int], str]:
+        return name.endswith("min"), [int(n) for n in reversed(re.findall(r"\d+", name))], name
+
+    return sorted(names, key=order)
 
 
 def load_builtin(name: str) -> Instance:
@@ -77,11 +81,11 @@ def from_dict(content: Any, origin: str) -> Instance:
 
 
 def to_text(instance: Instance) -> str:
-    """JSON with a line for each link, stream and intersection."""
+    """JSON with a line for each link, stream, intersection and scenario."""
     lines = []
     for key, value in instance.to_dict().items():
         text = json.dumps(value, ensure_ascii=False)
-        if value and key in ("links", "streams", "intersections"):
+        if value and key in ("links", "streams", "intersections", "scenarios"):
             items = ",\n".join(f"  {json.dumps(item, ensure_ascii=False)}" for item in value)
             text = f"[\n{items}\n ]"
         lines.append(f' "{key}": {text}')

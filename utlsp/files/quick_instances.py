@@ -1,6 +1,6 @@
 """Reads a regular instance file some twenty times faster than pydantic does.
 
-It only ever accepts. Whatever is unusual or wrong is left to the models, which explain it.
+It only ever accepts. Scenarios, and whatever is unusual or wrong, are left to the models.
 """
 
 import hashlib
@@ -22,7 +22,9 @@ _Metres = Annotated[float, Meta(ge=-limits.METRES, le=limits.METRES)]
 _Vehicles = Annotated[float, Meta(ge=0, le=limits.VOLUME)]
 _Share = Annotated[float, Meta(ge=0, le=1)]
 _BY_AGE = Meta(min_length=1, max_length=limits.HORIZON)
-_NOTHING = 0.0
+_Intervals = Annotated[int, Meta(ge=1, le=limits.HORIZON)]
+_Seconds = Annotated[float, Meta(ge=0, le=limits.SECONDS)]
+_NOTHING, _WHOLE = 0.0, 1.0
 
 
 class _Part(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
@@ -31,14 +33,17 @@ class _Part(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=F
 
 class _Link(_Part, kw_only=True):
     arrivals: _Vehicles | tuple[_Vehicles, ...] = _NOTHING
-    capacity: _Vehicles | None = None
+    capacity: _Vehicles | tuple[_Vehicles, ...] | None = None
     id: _Id
     shape: Annotated[tuple[tuple[_Metres, _Metres], ...], Meta(min_length=2)] | None = None
-    travel_time: Annotated[float, Meta(ge=0, le=limits.SECONDS)]
+    terminal_delay: _Seconds = _NOTHING
+    travel_time: _Seconds
     vehicles: _Vehicles = _NOTHING
+    weight: Annotated[float, Meta(ge=0, le=limits.WEIGHT)] = _WHOLE
 
 
 class _Stream(_Part, kw_only=True, rename={"source": "from", "target": "to"}):
+    flow_limit: tuple[_Vehicles | None, ...] | None = None
     source: _Id
     id: _Id
     max_flow: Annotated[tuple[_Vehicles, ...], _BY_AGE] | None = None
@@ -47,15 +52,20 @@ class _Stream(_Part, kw_only=True, rename={"source": "from", "target": "to"}):
     target: _Id | None = None
 
 
-class _Stage(_Part):
+class _Stage(_Part, kw_only=True):
     id: _Id
+    max_green: _Intervals | None = None
+    min_green: _Intervals | None = None
+    next: tuple[_Id, ...] | None = None
     streams: tuple[_Id, ...]
 
 
 class _Intersection(_Part, kw_only=True):
+    allowed: tuple[tuple[_Id, ...] | None, ...] | None = None
     history: tuple[_Id, ...] = ()
     id: _Id
-    min_green: Annotated[int, Meta(ge=1, le=limits.HORIZON)] = 1
+    max_red: _Intervals | None = None
+    min_green: _Intervals = 1
     stages: Annotated[tuple[_Stage, ...], Meta(min_length=1, max_length=limits.STAGES)]
     x: _Metres | None = None
     y: _Metres | None = None
@@ -110,6 +120,10 @@ def _strip(file: _File, header: Header) -> bytes:
             link.vehicles = _NOTHING
         if link.arrivals == 0:
             link.arrivals = _NOTHING
+        if link.terminal_delay == 0:
+            link.terminal_delay = _NOTHING
+        if link.weight == 1:
+            link.weight = _WHOLE
     return msgspec.json.encode({key: value for key, value in taken.items() if value is not UNSET})
 
 

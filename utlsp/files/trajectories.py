@@ -9,15 +9,24 @@ import pyarrow as pa
 from utlsp.errors import InputError
 from utlsp.files.tables import write_csv, write_parquet
 from utlsp.model.instance import Instance
+from utlsp.model.network import Network
 from utlsp.model.simulator import Trajectory, link_totals
 
 _FORMAT = "utlsp-trajectory/1"
 
 
 def trajectory_table(instance: Instance, trajectory: Trajectory) -> pd.DataFrame:
-    """Counts are in vehicles, and the column `delay` sums to the schedule's."""
+    """Counts are in vehicles. The column `delay` sums to the schedule's, or to each scenario's."""
     network = instance.network
+    if not trajectory.scenarios:
+        return _rows(instance, network, trajectory)
+    tables = [
+        _rows(instance, network.among([n]), own) for n, own in enumerate(trajectory.scenarios)
+    ]
+    return pd.concat(tables, keys=range(len(tables)), names=["scenario"]).reset_index("scenario")
 
+
+def _rows(instance: Instance, network: Network, trajectory: Trajectory) -> pd.DataFrame:
     def per_link(ends: np.ndarray) -> np.ndarray:
         return np.array([link_totals(network, ends, flows) for flows in trajectory.flows])
 

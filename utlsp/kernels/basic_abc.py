@@ -2,11 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from utlsp.kernels.batch import Batch
+from utlsp.kernels.batch import Scorer
 from utlsp.kernels.hive import EMPLOYED, SCOUT, Hive, replace_if_no_worse, score_queue
 from utlsp.kernels.jit import inline, kernel
 from utlsp.kernels.rng import below, below_except, uniform
-from utlsp.kernels.signals import copy_schedule, keep_min_green
+from utlsp.kernels.rules import SignalRules, keep_rules
+from utlsp.kernels.signals import copy_schedule
 from utlsp.model.network import Array
 
 
@@ -18,11 +19,11 @@ class Reals(NamedTuple):
 class AbcRules(NamedTuple):
     limit: int
     tick: float
-    signals: Array
+    signals: SignalRules
 
 
 @kernel
-def forage(batch: Batch, hive: Hive, reals: Reals, rules: AbcRules, pause: int) -> None:
+def forage(batch: Scorer, hive: Hive, reals: Reals, rules: AbcRules, pause: int) -> None:
     tally: Any = hive.tally[0]
     while tally.evaluations < pause:
         if tally.phase == SCOUT:
@@ -40,16 +41,16 @@ def forage(batch: Batch, hive: Hive, reals: Reals, rules: AbcRules, pause: int) 
 
 
 @inline
-def scout_phase(batch: Batch, hive: Hive, reals: Reals, rules: AbcRules) -> None:
+def scout_phase(batch: Scorer, hive: Hive, reals: Reals, rules: AbcRules) -> None:
     """(7) and (10)."""
     queued = 0
     for source in range(len(hive.sources)):
         if hive.trials[source] >= rules.limit:
-            for intersection in range(len(rules.signals)):
+            for intersection in range(hive.sources.shape[1]):
                 genes = reals.sources[source, intersection]
                 for interval in range(len(genes)):
                     genes[interval] = uniform(hive.rng)
-                _decode(rules.signals[intersection], genes, hive.sources[source, intersection])
+                _decode(rules.signals, intersection, genes, hive.sources[source, intersection])
             hive.trials[source] = 0
             hive.queue[queued] = source
             queued += 1
@@ -68,7 +69,7 @@ def new_source(hive: Hive, reals: Reals, rules: AbcRules, bee: int) -> None:
     genes = reals.new_sources[bee, intersection]
     distance = genes[interval] - reals.sources[other, intersection, interval]
     genes[interval] = min(1.0, max(0.0, genes[interval] + distance * (2 * uniform(rng) - 1)))
-    _decode(rules.signals[intersection], genes, hive.new_sources[bee, intersection])
+    _decode(rules.signals, intersection, genes, hive.new_sources[bee, intersection])
 
 
 @inline
@@ -91,7 +92,8 @@ def _fitness(delay: float) -> float:
 
 
 @inline
-def _decode(signal: Any, genes: Array, sequence: Array) -> None:
+def _decode(rules: SignalRules, intersection: int, genes: Array, sequence: Array) -> None:
+    count = rules.signals[intersection].stage_count
     for interval in range(len(genes)):
-        sequence[interval] = min(int(genes[interval] * signal.stage_count), signal.stage_count - 1)
-    keep_min_green(signal, sequence)
+        sequence[interval] = min(int(genes[interval] * count), count - 1)
+    keep_rules(rules, intersection, sequence)

@@ -1,29 +1,33 @@
-"""Scores whole schedules, one in each vector lane."""
+"""Scores whole schedules, one in each vector lane. With scenarios, those take the lanes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from utlsp.kernels.dynamics import flow, next_age, speed_and_limit
-from utlsp.kernels.jit import index, inline, kernel, routine
+from utlsp.kernels.dynamics import flow, next_age, row_of, speed_and_limit
+from utlsp.kernels.jit import by_kind, index, inline, kernel, routine
 from utlsp.kernels.lanes import (
     LANES,
     add_product,
     load,
     load_from,
+    minimum,
     store,
     weave_high,
     weave_low,
     widen,
 )
-from utlsp.kernels.layout import Layout, aligned_zeros
-from utlsp.model.network import Array
+from utlsp.kernels.layout import Layout, aligned_zeros, lay_out
+from utlsp.kernels.scenarios import ScenarioLanes, new_scenario_lanes, simulate_scenarios
+from utlsp.model.network import Array, Network
 
 
 class Batch(NamedTuple):
     """A layout and the scratch arrays to score on it. The last axis of each is the lane."""
 
     layout: Layout
+    plain: bool  # It has no flow limit, weight or terminal cost.
+    capacity: Array  # [interval or 1, stream] of its target, which spares a lookup; no lanes
     shown: Array  # [intersection × interval] the stage
     square: Array  # [2 × LANES] for turning schedules into lanes
     ages: Array  # [group]
@@ -33,10 +37,19 @@ class Batch(NamedTuple):
     saved: Array  # [1]
 
 
-def new_batch(layout: Layout) -> Batch:
+Scorer = Batch | ScenarioLanes
+
+
+def new_batch(network: Network) -> Scorer:
+    layout = lay_out(network)
+    if network.scenarios > 1:
+        return new_scenario_lanes(network, layout, traced=False)
     dtype, horizon, links = layout.supplied.dtype, len(layout.ratio), len(layout.travel_cost)
+    uneven = network.terminal_cost.any() or np.ptp(network.holding_cost)
     return Batch(
         layout,
+        plain=not (uneven or network.has_flow_limits),
+        capacity=layout.capacity.take(layout.streams["target"], axis=1),
         shown=aligned_zeros((len(layout.first_group) * horizon, LANES), np.int8),
         square=aligned_zeros((2 * LANES, LANES), np.int8),
         ages=aligned_zeros((len(layout.groups), LANES), dtype),
@@ -48,14 +61,26 @@ def new_batch(layout: Layout) -> Batch:
 
 
 @kernel
-def score(batch: Batch, schedules: Array, chosen: Array, costs: Array) -> None:
+def score(batch: Scorer, schedules: Array, chosen: Array, costs: Array) -> None:
     """Sets costs[i] to the cost of schedules[i], for each i in `chosen`."""
+    _score(batch, schedules, chosen, costs)
+
+
+def _score_in_turn(lanes: ScenarioLanes, schedules: Array, chosen: Array, costs: Array) -> None:
+    for number in chosen:
+        costs[number] = simulate_scenarios(lanes, schedules[number])
+
+
+def _score_together(batch: Batch, schedules: Array, chosen: Array, costs: Array) -> None:
     for start in range(0, len(chosen), LANES):
         lanes = min(LANES, len(chosen) - start)
         _transpose(batch, schedules, chosen[start : start + lanes])
         _simulate(batch)
         for lane in range(lanes):
             costs[chosen[start + lane]] = batch.layout.idle_cost - batch.saved[0, lane]
+
+
+_score = by_kind({Batch: _score_together, ScenarioLanes: _score_in_turn})
 
 
 @inline
@@ -81,7 +106,16 @@ def _transpose(batch: Batch, schedules: Array, chosen: Array) -> None:
 
 @routine
 def _simulate(batch: Batch) -> None:
-    """Sums what the flows save, as `Network.savings` defines it."""
+    """The compiler makes a loop of its own for each case."""
+    if batch.plain:
+        _add_savings(batch, True)
+    else:
+        _add_savings(batch, False)
+
+
+@inline
+def _add_savings(batch: Batch, plain: bool) -> None:
+    """Sums what the flows save, as `Network.flow_savings` defines it."""
     layout, volumes, entered, left = batch.layout, batch.volumes, batch.entered, batch.left
     horizon, sink = len(layout.ratio), len(layout.travel_cost) - 1
     for number in range(len(layout.groups)):
@@ -92,7 +126,10 @@ def _simulate(batch: Batch) -> None:
     store(batch.saved, 0, 0)
     for interval in range(horizon):
         supplied, ratio = layout.supplied[interval], layout.ratio[interval]
-        exit_saving = layout.interval_cost * (horizon - 1 - interval)
+        capacity, limits = (
+            batch.capacity[row_of(batch.capacity, interval)],
+            layout.flow_limit[row_of(layout.flow_limit, interval)],
+        )
         for link in range(sink):
             store(volumes, link, load(entered, link) - load(left, link) + supplied[link])
         for number in range(len(layout.groups)):
@@ -102,17 +139,23 @@ def _simulate(batch: Batch) -> None:
             age = next_age(layout, number, age, 1 << stage)
             store(batch.ages, number, age)
             speed, limit = speed_and_limit(layout, number, age)
+            limit = limit if plain else minimum(limit, limits[number])
             for member in range(index(group.first), index(group.end)):
                 stream = layout.streams[member]
                 source, target = stream.source, stream.target
-                room = stream.capacity - load(volumes, target)
+                room = capacity[member] - load(volumes, target)
                 moved = flow(load(volumes, source), ratio[member], room, speed, limit)
                 store(left, source, load(left, source) + moved)
-                if target == sink:
-                    store(batch.saved, 0, add_product(load(batch.saved, 0), moved, exit_saving))
-                else:
+                if target != sink:
                     store(entered, target, load(entered, target) + moved)
+                    if plain:
+                        continue
+                each = stream.rate * (horizon - 1 - interval)
+                store(batch.saved, 0, add_product(load(batch.saved, 0), moved, each))
     saved = load(batch.saved, 0)
     for link in range(sink):
         saved = add_product(saved, load(left, link), layout.travel_cost[link])
+        if not plain:
+            gone = load(left, link) - load(entered, link)
+            saved = add_product(saved, gone, layout.terminal_cost[link])
     store(batch.saved, 0, saved)

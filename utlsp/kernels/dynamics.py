@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from utlsp.kernels.jit import index, inline
+from utlsp.kernels.jit import index, inline, signed
 from utlsp.kernels.lanes import broadcast, maximum, minimum, scale, where
 from utlsp.kernels.layout import Layout
+from utlsp.model.network import Array
 
 
 @inline
@@ -15,8 +16,20 @@ def next_age(layout: Layout, group: int, age: Any, shown_bit: Any) -> Any:
 
 
 @inline
+def row_of(table: Array, interval: int) -> Any:
+    """In a table that has a row for each interval, or one for all."""
+    return index(minimum(interval, len(table) - 1))
+
+
+@inline
+def saving(layout: Layout, stream: Any, interval: int) -> int:
+    """Of one unit, as `Network.flow_savings` defines it."""
+    return stream.saving + stream.rate * (len(layout.ratio) - 1 - signed(interval))
+
+
+@inline
 def speed_and_limit(layout: Layout, group: int, age: Any) -> tuple[Any, Any]:
-    """The group's speed category and flow limit at `age`. The limit of red is 0, which is (1a)."""
+    """The group's speed category and `max_flow` at `age`. That of red is 0, which is (1a)."""
     speeds, limits = layout.speeds[index(group)], layout.max_flow[index(group)]
     speed, limit = broadcast(speeds[1]), (age > 0) & limits[1]
     for older in range(2, len(speeds)):

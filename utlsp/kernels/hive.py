@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from utlsp.kernels.batch import Batch, score
+from utlsp.kernels.batch import Scorer, score
 from utlsp.kernels.jit import inline, routine
 from utlsp.kernels.layout import records
 from utlsp.kernels.rng import new_rng
@@ -52,7 +52,7 @@ def new_hive(size: int, shape: tuple[int, int], seed: int) -> Hive:
 
 
 @routine
-def score_queue(batch: Batch, hive: Hive, schedules: Array, costs: Array, count: int) -> None:
+def score_queue(batch: Scorer, hive: Hive, schedules: Array, costs: Array, count: int) -> None:
     """Scores the first `count` queued schedules, as far as the budget goes, and keeps the best."""
     tally: Any = hive.tally[0]
     for position in range(count):

@@ -2,12 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from utlsp.kernels.batch import Batch
+from utlsp.kernels.batch import Scorer
 from utlsp.kernels.hive import EMPLOYED, ONLOOKER, SCOUT, Hive, replace_if_no_worse, score_queue
 from utlsp.kernels.jit import index, inline, kernel, routine
 from utlsp.kernels.reversals import reverse_box, reverse_corridor, reverse_intersection
 from utlsp.kernels.rng import below, below_except, uniform
-from utlsp.kernels.signals import copy_schedule, draw_schedule, keep_min_green
+from utlsp.kernels.rules import SignalRules, keep_all_rules
+from utlsp.kernels.signals import copy_schedule, draw_schedule
 from utlsp.model.network import Array
 
 # The local search whose neighbours come from outside the kernel.
@@ -21,7 +22,7 @@ class IabcRules(NamedTuple):
     p3: float
     p4: float
     local_search: int  # 0 for none
-    signals: Array
+    signals: SignalRules
     position: Array
     corridor_half_width: float
 
@@ -34,7 +35,7 @@ class LocalSearch(NamedTuple):
 
 
 @kernel
-def forage(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules, pause: int) -> None:
+def forage(batch: Scorer, hive: Hive, local: LocalSearch, rules: IabcRules, pause: int) -> None:
     """Runs until `pause` evaluations. It can stop between local search rounds and go on later.
 
     It also stops where it needs the neighbours of an own operator.
@@ -60,21 +61,21 @@ def forage(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules, pause
 
 
 @inline
-def employed_phase(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
+def employed_phase(batch: Scorer, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
     for bee in range(len(hive.sources)):
         hive.parents[bee] = bee
     new_sources(batch, hive, local, rules)
 
 
 @inline
-def onlooker_phase(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
+def onlooker_phase(batch: Scorer, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
     for bee in range(len(hive.sources)):
         hive.parents[bee] = tournament(hive.costs, hive.rng, rules.p2, -1)
     new_sources(batch, hive, local, rules)
 
 
 @inline
-def scout_phase(batch: Batch, hive: Hive, rules: IabcRules) -> None:
+def scout_phase(batch: Scorer, hive: Hive, rules: IabcRules) -> None:
     queued = 0
     for source in range(len(hive.sources)):
         if hive.trials[source] >= rules.limit:
@@ -98,7 +99,7 @@ def tournament(costs: Array, rng: Array, p2: float, excluded: int) -> int:
 
 
 @routine
-def new_sources(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
+def new_sources(batch: Scorer, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
     """The paper's "Generating new food source", for every bee."""
     rng, queued = hive.rng, 0
     for bee in range(len(hive.sources)):
@@ -112,7 +113,7 @@ def new_sources(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules) 
                 for gene in range(index(len(genes))):
                     # Arithmetic, because a branch on a coin toss is mispredicted half the time.
                     genes[gene] += (uniform(rng) < rules.p3) * (donated[gene] - genes[gene])
-                keep_min_green(rules.signals[intersection], genes)
+            keep_all_rules(rules.signals, new)
             hive.queue[queued] = bee
             queued += 1
         elif rules.local_search:
@@ -122,7 +123,7 @@ def new_sources(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules) 
 
 
 @inline
-def local_search_round(batch: Batch, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
+def local_search_round(batch: Scorer, hive: Hive, local: LocalSearch, rules: IabcRules) -> None:
     """One step for each bee that has any left, kept only if it is strictly better."""
     queued = 0
     for bee in range(len(hive.sources)):
@@ -132,8 +133,7 @@ def local_search_round(batch: Batch, hive: Hive, local: LocalSearch, rules: Iabc
             if rules.local_search != OWN_OPERATOR:
                 copy_schedule(hive.new_sources[bee], neighbour)
             if rules.local_search == OWN_OPERATOR:
-                for intersection in range(len(neighbour)):
-                    keep_min_green(rules.signals[intersection], neighbour[intersection])
+                keep_all_rules(rules.signals, neighbour)
             elif rules.local_search == 1:
                 reverse_intersection(rules.signals, hive.rng, neighbour)
             elif rules.local_search == 2:

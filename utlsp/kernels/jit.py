@@ -38,6 +38,11 @@ def routine(function: Function) -> Function:
     return subroutine(function, _OPTIONS, inline=False)
 
 
+def by_kind(functions: dict[type, Callable[..., Any]]) -> Any:
+    """An inlined helper that is one of these, by the class of its first argument, a named tuple."""
+    return subroutine(functions, _OPTIONS, inline=True)
+
+
 @inline
 def after(position: int) -> Any:
     """The next subscript."""
@@ -58,6 +63,14 @@ def kernel(function: Function) -> Function:
         _load_lightly(dispatcher._cache)
         _forgive_damage(dispatcher._cache._cache_file)
     return dispatcher
+
+
+def dispatched(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's code for arguments of these types, which it then takes unchecked.
+
+    Telling the types of named tuples takes longer than a short call does.
+    """
+    return function.compile(tuple(map(function.typeof_pyval, arguments)))
 
 
 def cache_root() -> Path:

@@ -120,6 +120,18 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def any_lane(_: Any, value: Any) -> Any:
+    """Whether some lane is not 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        differs = builder.icmp_signed("!=", arguments[0], arguments[0].type(None))
+        bits = builder.bitcast(differs, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(value), generate
+
+
+@intrinsic
 def add_product(_: Any, total: Any, value: Any, factor: Any) -> Any:
     """total + value·factor, where `total` may have wider lanes than `value`."""
 

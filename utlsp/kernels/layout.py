@@ -1,9 +1,10 @@
 """The network as the vector kernels read it, in the narrowest integers that keep it exact.
 
 Streams are sorted into *groups* that share a signal, its stages and the tables by green age, so
-that an age is worked out once per group. Two additions remove every special case: streams that
-leave enter a *sink*, the last link, whose volume reads as 0; and streams that are always green
-belong to a last, one-stage intersection. An absent capacity is the largest integer, at speed 1.
+that an age is worked out once per group. A stream with a flow limit is a group by itself. Two
+additions remove every special case: streams that leave enter a *sink*, the last link, whose volume
+reads as 0; and streams that are always green belong to a last, one-stage intersection. An absent
+capacity is the largest integer, at speed 1.
 """
 
 from functools import cache
@@ -19,34 +20,42 @@ _CACHE_LINE = 64
 
 
 class Layout(NamedTuple):
+    """Of the first scenario. Its lanes and groups suit all the others too."""
+
     idle_cost: int
-    interval_cost: int
-    travel_cost: Array  # [link] in the type of costs; the rest has the type of volumes
+    travel_cost: Array  # [link] in the type of costs, as is the next
+    terminal_cost: Array  # [link]
+    capacity: Array  # [interval or 1, link]
     supplied: Array  # [interval + 1, link] initial vehicles and the arrivals so far
-    streams: Array  # records of source, target and the target's capacity
+    # Records of source, target, and what a unit saves: `saving`, and `rate` for each interval left.
+    streams: Array
     ratio: Array  # [interval, stream] as fractions for `lanes.scale`
     groups: Array  # records of signal, stage_bits, initial_age, first and end (of its streams)
     speeds: Array  # [group, age] as fractions for `lanes.scale`
     max_flow: Array  # [group, age]
+    flow_limit: Array  # [interval or 1, group]
     first_group: Array  # [intersection + 2] offsets into `groups`
     first_stream: Array  # [intersection + 2] offsets into `streams`
+    numbers: Array  # [stream] its place in the network
+    capped: Array  # [stream] whether it enters a link that has a capacity, in any scenario
 
 
-def lay_out(network: Network) -> Layout:
-    volume_type, cost_type = _lane_types(network)
-    largest = np.iinfo(volume_type).max
+def lay_out(whole: Network) -> Layout:
+    volume_type, cost_type = _lane_types(whole)
+    network = whole.first_scenario
     intersections, links = len(network.stage_count), len(network.vehicles)
     always_green = network.signal == NONE
     signal = np.where(always_green, intersections, network.signal)
     stage_bits = np.where(always_green, 1, network.stage_bits)
-    capacity = network.target_capacity
-    speeds = np.where((capacity == UNLIMITED)[:, None], ONE, network.speeds)
+    capped, limited = (
+        np.asarray(each).reshape(whole.scenarios, len(signal)).max(axis=0)
+        for each in (whole.capped, (whole.flow_limit != UNLIMITED).any(axis=0))
+    )
+    speeds = np.where(capped[:, None], network.speeds, ONE)
 
     # Sorting takes a pass for each trait, and most are the same for all streams.
-    traits = [
-        signal,
-        *(t for t in (stage_bits, *speeds.T, *network.max_flow.T) if (t != t[:1]).any()),
-    ]
+    traits = [stage_bits, *speeds.T, *network.max_flow.T, limited * (1 + np.arange(len(signal)))]
+    traits = [signal, *(trait for trait in traits if (trait != trait[:1]).any())]
     order = np.lexsort(traits[::-1])
     first = np.flatnonzero(np.any([np.diff(t.take(order), prepend=-1) for t in traits], axis=0))
     leader = order[first]
@@ -54,18 +63,21 @@ def lay_out(network: Network) -> Layout:
     supplied[0, :-1] = network.vehicles
     for interval, arrivals in enumerate(network.arrivals):
         supplied[interval + 1, :-1] = supplied[interval, :-1] + arrivals
+    capacity = np.pad(network.capacity, ((0, 0), (0, 1)), constant_values=UNLIMITED)
 
     return Layout(
-        idle_cost=network.idle_cost,
-        interval_cost=network.interval_cost,
+        idle_cost=int(network.idle_costs()[0]),
         travel_cost=np.append(network.travel_cost, 0).astype(cost_type),
+        terminal_cost=np.append(network.terminal_cost, 0).astype(cost_type),
+        capacity=narrowed(capacity, volume_type),
         supplied=supplied,
         streams=records(
             source=network.source.astype(np.uint32),
             target=np.where(network.target == NONE, links, network.target).astype(np.uint32),
-            capacity=np.where(capacity == UNLIMITED, largest, capacity).astype(volume_type),
+            saving=network.flow_savings().astype(cost_type),
+            rate=network.across(network.holding_cost).astype(cost_type),
         ).take(order),
-        ratio=_fractions(network.ratio, volume_type).take(order, axis=1),
+        ratio=fractions(network.ratio, volume_type).take(order, axis=1),
         groups=records(
             signal=signal[leader].astype(np.uint32),
             first=first.astype(np.uint32),
@@ -73,11 +85,20 @@ def lay_out(network: Network) -> Layout:
             stage_bits=stage_bits[leader].astype(volume_type),
             initial_age=network.initial_age[leader].astype(volume_type),
         ),
-        speeds=_fractions(speeds[leader], volume_type),
-        max_flow=np.minimum(network.max_flow[leader], largest).astype(volume_type),
+        speeds=fractions(speeds[leader], volume_type),
+        max_flow=narrowed(network.max_flow[leader], volume_type),
+        flow_limit=narrowed(network.flow_limit.take(leader, axis=1), volume_type),
         first_group=np.searchsorted(signal[leader], np.arange(intersections + 2)),
         first_stream=np.searchsorted(signal[order], np.arange(intersections + 2)),
+        numbers=order,
+        capped=capped[order],
     )
+
+
+def narrowed(limits: Array, dtype: Any) -> Array:
+    """One that is absent, or too large, becomes the largest integer."""
+    largest = np.iinfo(dtype).max
+    return np.where(limits >= min(largest, UNLIMITED), largest, limits).astype(dtype)
 
 
 def records(**columns: Array) -> Array:
@@ -97,7 +118,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def _fractions(values: Array, dtype: Any) -> Array:
+def fractions(values: Array, dtype: Any) -> Array:
     """Ten-thousandths as multiples of 2^-(bits − 1), rounded up; read as unsigned."""
     return _fraction_table(dtype).take(values)
 
@@ -115,7 +136,7 @@ def _lane_types(network: Network) -> tuple[Any, Any]:
     of at most M/q, the excess stays under 1/q, and so cannot reach the next whole number.
     The kernels also sum each link's flows over the window.
     """
-    traffic = int(network.vehicles.sum() + network.arrivals.sum())
+    traffic = int(network.by_scenario(network.supplied).max())
     capacities = network.capacity[network.capacity != UNLIMITED]
     largest = max(min(traffic, _volume_ceiling(network)), int(capacities.max(initial=0)))
     used = np.zeros(ONE + 1, bool)
@@ -123,8 +144,7 @@ def _lane_types(network: Network) -> tuple[Any, Any]:
     common = np.gcd.reduce(np.flatnonzero(used))
     # At least 4, to leave an absent capacity more room than any stream could use.
     denominator = max(4, ONE // int(common))
-    dearest = network.interval_cost + int(network.travel_cost.max())
-    worst_cost = max(traffic, 1) * network.horizon * dearest
+    worst_cost = max(traffic, 1) * network.dearest_unit
     for volume_type, cost_type in ((np.int16, np.int32), (np.int32, np.int64)):
         bits = np.iinfo(volume_type).bits
         if (
@@ -141,7 +161,7 @@ def _volume_ceiling(network: Network) -> int:
     limit = np.maximum.reduce(list(network.max_flow.T), dtype=float)
     # Streams add at most Σ speed × the room left, so they fill a link no further than this.
     inflow_share = link_totals(network, network.target, network.speeds[:, -1]) / ONE
-    filled = np.ceil(network.capacity * np.maximum(1, inflow_share)) + 1
+    filled = np.ceil(network.capacity.max(axis=0) * np.maximum(1, inflow_share)) + 1
     ceiling = network.vehicles.astype(float)
     for ratio, arrivals in zip(network.ratio, network.arrivals, strict=True):
         inflow = np.minimum(np.ceil(ratio * ceiling.take(network.source) / ONE), limit)

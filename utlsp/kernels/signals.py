@@ -1,34 +1,11 @@
 """Drawing, copying and repairing stage sequences."""
 
-from typing import Any
+import numpy as np
 
 from utlsp.kernels.jit import inline, kernel
-from utlsp.kernels.layout import records
 from utlsp.kernels.rng import below
+from utlsp.kernels.rules import SignalRules, keep_all_rules, signal_rules
 from utlsp.model.network import Array, Network
-
-
-def signal_rules(network: Network) -> Array:
-    """[intersection] what makes a stage sequence valid."""
-    return records(
-        stage_count=network.stage_count,
-        min_green=network.min_green,
-        last_stage=network.last_stage,
-        committed=network.committed,
-    )
-
-
-@inline
-def keep_min_green(signal: Any, sequence: Array) -> None:
-    """Holds each stage that would end too soon. A valid sequence is left as it is."""
-    if signal.min_green > 1:
-        shown, owed = signal.last_stage, signal.committed
-        for interval in range(len(sequence)):
-            if owed > 0:
-                sequence[interval] = shown
-            elif sequence[interval] != shown:
-                shown, owed = sequence[interval], signal.min_green
-            owed -= 1
 
 
 @inline
@@ -45,16 +22,22 @@ def copy_schedule(source: Array, destination: Array) -> None:
 
 
 @inline
-def draw_schedule(signals: Array, rng: Array, stages: Array) -> None:
-    for intersection in range(len(signals)):
+def draw_schedule(rules: SignalRules, rng: Array, stages: Array) -> None:
+    for intersection in range(len(stages)):
         for interval in range(stages.shape[1]):
-            stages[intersection, interval] = below(rng, signals[intersection].stage_count)
-        keep_min_green(signals[intersection], stages[intersection])
+            stages[intersection, interval] = below(rng, rules.signals[intersection].stage_count)
+    keep_all_rules(rules, stages)
 
 
 @kernel
-def repair(signals: Array, schedules: Array) -> None:
-    """Makes each of a batch of schedules keep the minimum greens."""
+def repair(rules: SignalRules, schedules: Array) -> None:
+    """Makes each of a batch of schedules keep the rules."""
     for number in range(len(schedules)):
-        for intersection in range(len(signals)):
-            keep_min_green(signals[intersection], schedules[number, intersection])
+        keep_all_rules(rules, schedules[number])
+
+
+def repaired(network: Network, stages: Array) -> Array:
+    """A valid copy of a schedule, or of a batch. Their stages must exist."""
+    copy = stages.astype(np.int8, order="C")
+    repair(signal_rules(network), copy if copy.ndim == 3 else copy[None])
+    return copy

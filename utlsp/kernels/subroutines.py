@@ -137,13 +137,15 @@ class KernelCompiler(_LeanCompiler):
         return super().compile_extra(function)
 
 
-def subroutine(function: Callable[..., Any], options: dict[str, Any], inline: bool) -> Any:
+def subroutine(function: Any, options: dict[str, Any], inline: bool) -> Any:
+    """`function` may be a dict of them, by the class of the first argument."""
     compiled: dict[tuple[Any, ...], Any] = {}
 
     def resolve(typing_context: Any, *given: Any) -> Any:
         kinds = tuple(map(_referred, given))
         if kinds not in compiled:
-            compiled[kinds] = _compile(function, kinds, options | {"forceinline": inline})
+            own = function if callable(function) else function[kinds[0].whole.instance_class]
+            compiled[kinds] = _compile(own, kinds, options | {"forceinline": inline})
         result = compiled[kinds]
 
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
@@ -159,7 +161,7 @@ def subroutine(function: Callable[..., Any], options: dict[str, Any], inline: bo
         arguments = types.StarArgTuple.from_types([types.unliteral(kind) for kind in given])
         return result.signature.return_type(arguments), generate
 
-    resolve.__name__ = function.__name__
+    resolve.__name__ = getattr(function, "__name__", "by_kind")
     return intrinsic(resolve)
 
 

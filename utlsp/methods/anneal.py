@@ -13,4 +13,4 @@ class Anneal(Walker):
         self._wander(self.sites, moves, temperature(HOT, progress))
 
 
-METHOD = walker_method(Anneal, AnnealParameters)
+METHOD = walker_method(Anneal, AnnealParameters, version=2)

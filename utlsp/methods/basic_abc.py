@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from utlsp.kernels.basic_abc import AbcRules, Reals, forage
-from utlsp.kernels.signals import signal_rules
+from utlsp.kernels.rules import signal_rules
 from utlsp.methods.driving import colony_method
 from utlsp.methods.hive_colony import HiveColony
 from utlsp.model.network import Array, Network

@@ -1,5 +1,7 @@
 """Makes a method of a colony: steps it until the run ends, and saves and resumes it."""
 
+from functools import partial
+
 import numpy as np
 
 from utlsp.errors import InputError
@@ -29,8 +31,8 @@ def progress_of(run: Run) -> float:
 
 
 def _drive(run: Run, colony: Colony, parameters: Parameters) -> None:
-    colony.instance = run.instance
-    with run.off_the_clock("compile"):
+    colony.instance, colony.compiling = run.instance, partial(run.off_the_clock, "compile")
+    with colony.compiling():
         colony.compile()
     origin = {
         "instance_hash": run.instance.hash,

@@ -7,7 +7,6 @@ import numpy as np
 from utlsp.errors import InputError
 from utlsp.kernels.batch import new_batch
 from utlsp.kernels.hive import UNSCORED, new_hive
-from utlsp.kernels.layout import lay_out
 from utlsp.model.network import Array, Network
 from utlsp.model.simulator import simulate
 from utlsp.search.colony import Colony
@@ -22,7 +21,7 @@ class HiveColony(Colony):
         if size * np.prod(network.shape) > _MOST_GENES:
             raise InputError(f"sn × intersections × horizon is over the limit of {_MOST_GENES:,}")
         self.network = network
-        self.batch = new_batch(lay_out(network))
+        self.batch = new_batch(network)
         self.hive = new_hive(size, network.shape, seed)
         self.tally = self.hive.tally[0]
         self.best, self.best_cost, self.evaluations = self.hive.best, int(UNSCORED), 0

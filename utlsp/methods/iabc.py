@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, WrapValidator
 
 from utlsp.kernels.iabc import OWN_OPERATOR, IabcRules, LocalSearch, forage
-from utlsp.kernels.signals import signal_rules
+from utlsp.kernels.rules import signal_rules
 from utlsp.methods.driving import colony_method
 from utlsp.methods.hive_colony import HiveColony
 from utlsp.methods.own_operator import find_operator, neighbours_by

@@ -1,7 +1,8 @@
 """`iabc-plus`: a bee colony whose bees make flights of annealing.
 
 A scout anneals the whole network, and so finds a new food source. An employed bee reheats one
-region of the best source. A flight's result replaces that source if it is no worse.
+region of the best source. A flight's result replaces that source if it is no worse. On a long
+horizon, the first scout sweeps through time, and a mild flight over the whole follows it.
 """
 
 import json
@@ -13,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from utlsp.kernels.lanes import LANES
-from utlsp.methods.walker import HOT, Walker, temperature, walker_method
+from utlsp.methods.sweep import Sweep, is_long, window_length
+from utlsp.methods.walker import HOT, Walker, longest_step, temperature, walker_method
 from utlsp.model.neighbours import Neighbours
 from utlsp.model.network import Array, Network
 from utlsp.search.method import Parameters
@@ -31,6 +33,9 @@ _SQUARED_GENES_PER_SWEEP = 250
 _WARM, _WARM_SWEEPS, _WARM_REGION = 0.44 * HOT, 25, 30
 _HOT_REGION = (4, 24)
 _STEPS_PER_FLIGHT = 16
+# A sweep's share of the budget, and the most that a window gets, in scouts of its size.
+_SWEEPING, _SCOUTS_PER_WINDOW = 0.85, 20
+_AFTER_A_SWEEP, _SHARE_AFTER_A_SWEEP = 0.3 * HOT, 0.1  # Of the sweep's moves.
 
 
 class IabcPlusParameters(Parameters):
@@ -57,9 +62,14 @@ class IabcPlus(Walker):
         self.flight: Flight | None = None
         self.next_scout = 0  # At this many evaluations. 0 until the first has landed.
         self.scout_share = 0.0  # Of the budget, that the last scout took.
-        genes = len(self.choices) * network.horizon
+        self.scout_moves = self._scout_moves(network.horizon)
+        self.sweep: Sweep | None = None
+        self._seed, self._to_sweep = seed, is_long(network)
+
+    def _scout_moves(self, intervals: int) -> int:
+        genes = len(self.choices) * intervals
         sweeps = max(_FEWEST_SCOUT_SWEEPS, genes**2 // _SQUARED_GENES_PER_SWEEP)
-        self.scout_moves = LANES * len(self.choices) * sweeps
+        return LANES * len(self.choices) * sweeps
 
     @cached_property
     def neighbours(self) -> Neighbours:
@@ -69,6 +79,9 @@ class IabcPlus(Walker):
     def _search(self, moves: int, progress: float) -> None:
         if self.confined:  # Islands that share a schedule are one scout between them.
             self._wander(self.sites, moves, temperature(HOT, progress))
+            return
+        if self._to_sweep:
+            self._sweep_on(moves, progress)
             return
         flight = self.flight = self.flight or self._take_off(progress)
         hurry = (progress - flight.began) / max(flight.due - flight.began, 1e-9)
@@ -80,6 +93,29 @@ class IabcPlus(Walker):
         flight.done += moves
         if flight.done >= flight.moves or hurry >= 1:
             self._land(flight, progress)
+
+    def next_step(self) -> int:
+        usual = super().next_step()
+        return (
+            longest_step(window_length(self._network))
+            if self.sweep and not self.confined
+            else usual
+        )
+
+    def _sweep_on(self, moves: int, progress: float) -> None:
+        sweep = self.sweep = self.sweep or self._new_sweep(progress + _SWEEPING * (1 - progress))
+        self.evaluations += sweep.advance(moves, progress)
+        if sweep.finished:
+            self.sweep, self._to_sweep = None, False
+            self.walking.become(sweep.stages)
+            self._remember()
+            self.walking.become(self.best)
+            moves = LANES + int(_SHARE_AFTER_A_SWEEP * self.evaluations)
+            self.flight = Flight([], _AFTER_A_SWEEP, moves, progress, 1.0)
+
+    def _new_sweep(self, due: float) -> Sweep:
+        moves = _SCOUTS_PER_WINDOW * self._scout_moves(window_length(self._network))
+        return Sweep(self._network, self._seed, moves, due, self.compiling)
 
     def _take_off(self, progress: float) -> Flight:
         time_for_a_scout = progress + self.scout_share < _SCOUTING
@@ -94,7 +130,7 @@ class IabcPlus(Walker):
         return Flight([], HOT, self.scout_moves, progress, due)
 
     def _employed_bee(self, progress: float) -> Flight:
-        self._become(self.best)
+        self.walking.become(self.best)
         if self.rng.random() < 0.5:
             region, hot, sweeps = self._region(_WARM_REGION), _WARM, _WARM_SWEEPS
         else:
@@ -110,7 +146,7 @@ class IabcPlus(Walker):
             self.next_scout = self.evaluations + flight.done  # The employed bees get as many.
             self.scout_share = max(0.0, progress - flight.began)
         if self.cost == self.best_cost:
-            self.best = self.trace.stages.copy()
+            self.best = self.walking.stages.copy()
 
     def receive(self, stages: Array, cost: int) -> bool:
         """A migrant that beats the best source replaces it. The bee under way flies on."""
@@ -132,8 +168,10 @@ class IabcPlus(Walker):
             "flight": self.flight and asdict(self.flight),
             "next_scout": self.next_scout,
             "scout_share": self.scout_share,
+            "to_sweep": self._to_sweep,
         }
-        return {**super().state(), "plans": np.array(json.dumps(plans))}
+        sweep = self.sweep.state() if self.sweep else {}
+        return {**super().state(), **sweep, "plans": np.array(json.dumps(plans))}
 
     def restore(self, state: State) -> None:
         """States of the first version also hold lesser sources, which are of no use."""
@@ -144,6 +182,10 @@ class IabcPlus(Walker):
             **{field.name: saved[field.name] for field in fields(Flight)}
         )
         self.next_scout, self.scout_share = plans["next_scout"], plans["scout_share"]
+        self._to_sweep, self.sweep = plans.get("to_sweep", False), None
+        if "sweep" in state:
+            self.sweep = self._new_sweep(1.0)
+            self.sweep.restore(state)
 
 
-METHOD = walker_method(IabcPlus, IabcPlusParameters)
+METHOD = walker_method(IabcPlus, IabcPlusParameters, version=3)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from utlsp.methods.guard import Guard
 from utlsp.model.decimals import ONE
 from utlsp.model.network import NONE, Array, Network
 from utlsp.model.simulator import green_ages, link_costs, link_totals, next_volumes, stream_flows
@@ -14,16 +15,23 @@ class MaxPressureParameters(Parameters):
 
 
 def search(run: Run, parameters: MaxPressureParameters) -> None:
+    compile_max_pressure(run)
     run.evaluations += 1
     run.offer(*max_pressure(run.network))
 
 
+def compile_max_pressure(run: Run) -> None:
+    if run.network.rules.strict.any():
+        with run.off_the_clock("compile"):
+            Guard(run.network)
+
+
 def max_pressure(network: Network) -> tuple[Array, int]:
     """The schedule, and its cost."""
-    stages, cost = np.zeros(network.shape, np.int8), 0
-    volumes, ages = network.vehicles, network.initial_age
-    shown, owed = network.last_stage, network.committed
-    served = _served(network)
+    rules, costs = network.rules, np.zeros(len(network.vehicles), np.int64)
+    stages, guard = rules.example.copy(), Guard(network)
+    volumes, ages, shown, owed = network.vehicles, network.initial_age, rules.shown, rules.owed
+    served, strict = _served(network), np.flatnonzero(rules.strict)
     for interval in range(network.horizon):
         # The model has no fixed saturation flow. What a stream would discharge now stands for it,
         # which makes a far stronger baseline than a constant rate.
@@ -31,13 +39,16 @@ def max_pressure(network: Network) -> tuple[Array, int]:
         pressures = _stage_pressures(network, served, interval, volumes, service)
         current = np.take_along_axis(pressures, shown[:, None], axis=1)[:, 0]
         stays = (shown != NONE) & ((owed > 0) | (current >= pressures.max(axis=1)))
-        owed = np.where(stays, owed, network.min_green) - 1
-        shown = stages[:, interval] = np.where(stays, shown, pressures.argmax(axis=1))
+        owed = np.where(stays, owed, rules.shortest) - 1
+        shown = np.where(stays, shown, pressures.argmax(axis=1))
+        guard.steer(stages, shown[strict, None], interval, strict)
+        shown[strict], owed[strict] = stages[strict, interval], 0
+        stages[:, interval] = shown
         ages = green_ages(network, ages, shown)
         flows = service * (ages > 0)
-        cost += int(link_costs(network, volumes, flows).sum())
+        costs += link_costs(network, volumes, flows)
         volumes = next_volumes(network, interval, volumes, flows)
-    return stages, cost
+    return stages, network.cost(costs + network.terminal_cost * volumes)
 
 
 def _served(network: Network) -> tuple[Array, Array]:
@@ -51,9 +62,12 @@ def _served(network: Network) -> tuple[Array, Array]:
 def _stage_pressures(
     network: Network, served: tuple[Array, Array], interval: int, volumes: Array, service: Array
 ) -> Array:
-    """[intersection, stage] Σ service rate × (queue − the queues downstream, by turning ratio)."""
+    """[intersection, stage] Σ service rate × (queue − the queues downstream, by turning ratio).
+
+    A queue counts by its link's weight.
+    """
     ratio = network.ratio[interval] / ONE
-    queue = ratio * volumes.take(network.source)
+    queue = ratio * (volumes * (network.holding_cost / network.interval_cost)).take(network.source)
     controlled = network.signal != NONE
     ahead = link_totals(network, network.source, ratio * queue * controlled)
     weight = queue - np.append(ahead, 0).take(network.target)

@@ -33,7 +33,7 @@ def find_operator(given: Any, info: ValidationInfo) -> UsersCode:
 def neighbours_by(
     operator: UsersCode, schedules: Array, rng: np.random.Generator, instance: Instance
 ) -> Array:
-    """`schedules` are [bee, intersection, interval]. The result may still break a minimum green."""
+    """`schedules` are [bee, intersection, interval]. The result may still break a rule."""
     with blaming(f"local_search {operator}"):
         returned = operator.code(schedules, rng, instance)
     try:

@@ -60,6 +60,9 @@ Seconds = Annotated[float, _FINITE, Field(ge=0, le=limits.SECONDS)]
 Duration = Annotated[Seconds, AfterValidator(_not_vanishing)]
 Metres = Annotated[float, _FINITE, Field(ge=-limits.METRES, le=limits.METRES)]
 Vehicles = Annotated[float, _FINITE, Field(ge=0, le=limits.VOLUME)]
+Weight = Annotated[float, _FINITE, Field(ge=0, le=limits.WEIGHT)]
+Tail = Annotated[int, Field(strict=True, ge=1, le=limits.SCENARIOS), _WHOLE]
+FlowLimit = tuple[Vehicles | None, ...]
 Share = Annotated[
     float, _FINITE, Field(ge=0, json_schema_extra={"maximum": 1}), AfterValidator(_at_most_one)
 ]
@@ -69,7 +72,7 @@ Speeds = Annotated[
     AfterValidator(non_decreasing),
 ]
 MaxFlow = Annotated[tuple[Vehicles, ...], Field(min_length=1, max_length=limits.HORIZON)]
-Arrivals = Annotated[
+VehiclesByInterval = Annotated[
     Annotated[Vehicles, Tag("<one>")] | Annotated[tuple[Vehicles, ...], Tag("<many>")],
     Discriminator(_one_or_many),
 ]

@@ -7,15 +7,16 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from utlsp.model import limits
+from utlsp.model import fields, limits
 from utlsp.model.flatten import flatten
 from utlsp.model.network import Network
-from utlsp.model.parts import Header, Intersection, Link, Stream
+from utlsp.model.parts import Header, Intersection, Link, Scenario, Stream
 
 _LIST_LIMITS = {
     "links": limits.LINKS,
     "streams": limits.STREAMS,
     "intersections": limits.INTERSECTIONS,
+    "scenarios": limits.SCENARIOS,
 }
 
 
@@ -25,6 +26,12 @@ class Instance(Header):
     links: tuple[Link, ...] = Field(min_length=1, fail_fast=True)
     streams: tuple[Stream, ...] = Field(fail_fast=True)
     intersections: tuple[Intersection, ...] = Field(fail_fast=True)
+    scenarios: tuple[Scenario, ...] | None = Field(
+        default=None, min_length=1, description="Equally likely versions of the traffic."
+    )
+    tail: fields.Tail | None = Field(
+        default=None, description="The delay is the mean of this many worst scenarios. Absent: all."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -43,7 +50,8 @@ class Instance(Header):
     @cached_property
     def network(self) -> Network:
         """The instance as flat read-only arrays."""
-        return flatten(self, self.links, self.streams, self.intersections)
+        parts = self.links, self.streams, self.intersections
+        return flatten(self, *parts, self.scenarios or (), self.tail)
 
     @cached_property
     def stage_ids(self) -> dict[str, list[str]]:
@@ -59,7 +67,26 @@ class Instance(Header):
         content = self.model_dump(by_alias=True, exclude_defaults=True, exclude={"name"})
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
+    def advance(self, schedule: Any, intervals: int | None = None) -> "Instance":
+        """The instance that is left once the first `intervals` of a schedule have been shown.
+
+        The schedule may be shorter than the horizon, and by default all of it is shown. The result
+        has the vehicles of that moment, and a history that ends with those stages.
+        """
+        from utlsp.model.advancing import advance
+
+        return advance(self, schedule, intervals)
+
     def to_dict(self) -> dict[str, Any]:
         """The content of an instance file."""
         content = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
         return {"format": self.format, "name": self.name, **content}
+
+
+def which_scenarios(instance: Instance) -> str:
+    """Words to follow a delay."""
+    count, tail = instance.network.scenarios, instance.network.tail
+    if count == 1:
+        return ""
+    worst = {1: "the worst", count: "the mean"}.get(tail, f"the mean of the worst {tail}")
+    return f", {worst} of {count} scenarios"

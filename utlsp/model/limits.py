@@ -8,8 +8,14 @@ HORIZON = 2_000
 STAGES = 63
 RESOLUTION = 1_000_000
 SECONDS = 1_000_000
+WEIGHT = 10_000
+SCENARIOS = 10_000
+# Kernels hold scenarios in blocks of this many, so a part of a block takes as much memory.
+SCENARIO_BLOCK = 32
+# States that are tried in looking for one sequence that keeps a signal's rules.
+RULE_STATES = 100_000
 METRES = 10**12
-# (links + streams) × intervals, which is what memory grows with.
+# (links + streams) × intervals × scenarios, which is what memory grows with.
 CELLS = 40_000_000
 # Any one count, and all traffic together, in units of 1/resolution vehicle.
 VOLUME = 10**12

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, with_config
+from typing_extensions import TypedDict
 
 from utlsp.model import fields, limits
 
@@ -37,10 +38,16 @@ class Link(Part):
 
     id: fields.Id
     travel_time: fields.Seconds = Field(description="Length over free-flow speed, in seconds.")
-    capacity: fields.Vehicles | None = Field(default=None, description="Absent: unlimited.")
+    capacity: fields.VehiclesByInterval | None = Field(
+        default=None, description="One number, or one per interval. Absent: unlimited."
+    )
     vehicles: fields.Vehicles = Field(default=0.0, description="On the link at the start.")
-    arrivals: fields.Arrivals = Field(
+    arrivals: fields.VehiclesByInterval = Field(
         default=0.0, description="From outside, per interval: one number, or one per interval."
+    )
+    weight: fields.Weight = Field(default=1.0, description="Multiplies the link's delay.")
+    terminal_delay: fields.Seconds = Field(
+        default=0.0, description="Seconds that count for each vehicle left on it after the window."
     )
     shape: tuple[tuple[fields.Metres, fields.Metres], ...] | None = Field(
         default=None, min_length=2, description="Points along the link, for pictures only."
@@ -65,6 +72,9 @@ class Stream(Part):
     max_flow: fields.MaxFlow | None = Field(
         default=None, description="Vehicles per interval by green age; the last repeats."
     )
+    flow_limit: fields.FlowLimit | None = Field(
+        default=None, description="For each interval, the most vehicles that it moves, or null."
+    )
 
 
 class Stage(Part):
@@ -72,6 +82,15 @@ class Stage(Part):
 
     id: fields.Id
     streams: tuple[fields.Id, ...]
+    min_green: fields.Intervals | None = Field(
+        default=None, description="In place of the intersection's."
+    )
+    max_green: fields.Intervals | None = Field(
+        default=None, description="The most intervals that it may last."
+    )
+    next: tuple[fields.Id, ...] | None = Field(
+        default=None, description="The stages that may follow it. Absent: all."
+    )
 
 
 class Intersection(Part):
@@ -83,5 +102,38 @@ class Intersection(Part):
         default=(), description="The stages shown before the window, oldest first."
     )
     min_green: fields.Intervals = Field(default=1, description="Intervals that a stage must last.")
+    max_red: fields.Intervals | None = Field(
+        default=None, description="The most intervals in a row that a stream of it may be red."
+    )
+    allowed: tuple[tuple[fields.Id, ...] | None, ...] | None = Field(
+        default=None, description="For each interval, the stages that it may show, or null for all."
+    )
     x: fields.Metres | None = None
     y: fields.Metres | None = None
+
+
+@with_config(ConfigDict(extra="forbid"))
+class LinkChange(TypedDict, total=False):
+    """What a scenario replaces of a link."""
+
+    vehicles: fields.Vehicles
+    arrivals: fields.VehiclesByInterval
+    capacity: fields.VehiclesByInterval | None
+
+
+@with_config(ConfigDict(extra="forbid"))
+class StreamChange(TypedDict, total=False):
+    """What a scenario replaces of a stream."""
+
+    ratio: fields.Ratios
+    flow_limit: fields.FlowLimit | None
+
+
+class Scenario(Part):
+    """One version of the traffic, as changes by the ids of links and streams."""
+
+    links: dict[fields.Id, LinkChange] = {}
+    streams: dict[fields.Id, StreamChange] = {}
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.links), frozenset(self.streams)))

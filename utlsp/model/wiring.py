@@ -8,9 +8,12 @@ import numpy as np
 
 from utlsp.model.columns import index_of, look_up, place, values_of
 from utlsp.model.network import NONE, Array
+from utlsp.model.rule_reading import read_rules
 
 
-def wire(intersections: Sequence[Any], streams: dict[str, int], full_age: int) -> dict[str, Array]:
+def wire(
+    intersections: Sequence[Any], streams: dict[str, int], full_age: int, horizon: int
+) -> dict[str, Any]:
     """Those fields of `Network`. Raises ValueError with the place and the cause."""
     index_of("intersections", intersections)
     by_signal = values_of(intersections, "stages")
@@ -22,16 +25,12 @@ def wire(intersections: Sequence[Any], streams: dict[str, int], full_age: int) -
     for shown in newest_first[:full_age]:
         green &= stage_bits >> np.append(shown % 64, 0)[signal] & 1 == 1  # NONE is in no stage.
         initial_age += green
-    min_green = np.array(values_of(intersections, "min_green"), np.int64)
     places = [values_of(intersections, axis) for axis in "xy"]
     return {
         "signal": signal,
         "stage_bits": stage_bits,
         "initial_age": np.where(signal == NONE, full_age, initial_age),
-        "stage_count": stage_count,
-        "min_green": min_green,
-        "last_stage": newest_first[0].copy(),
-        "committed": np.where(shown_for > 0, np.maximum(0, min_green - shown_for), 0),
+        "rules": read_rules(intersections, horizon, stage_count, newest_first[0].copy(), shown_for),
         "position": np.array(places, dtype=float).T.copy(),
     }
 

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 from utlsp.errors import InputError
 from utlsp.files.atomic import write_bytes
-from utlsp.model.instance import Instance
+from utlsp.model.instance import Instance, which_scenarios
 from utlsp.model.simulator import Trajectory
 from utlsp.plots.convergence import Curves, plot_convergence
 from utlsp.plots.fonts import describe_lack, fit_fonts
@@ -40,13 +40,17 @@ def network_figure(instance: Instance, trajectory: Trajectory) -> Figure:
     streets = street_map(instance)
     width, height = np.ptp(np.concatenate(streets.links), axis=0) + streets.spacing / 2
     panel_height = _PANEL_INCHES * float(np.clip(height / width, 0.4, 1.3))
-    title = f"{instance.name}: delay {trajectory.delay:,.2f} vehicle-seconds"
+    title = (
+        f"{instance.name}: delay {trajectory.delay:,.2f} vehicle-seconds{which_scenarios(instance)}"
+    )
     figure = new_figure(title, columns * _PANEL_INCHES + 1, rows * panel_height + 1)
     for panel, interval in enumerate(intervals, start=1):
         axes = figure.add_subplot(rows, columns, panel)
         links = plot_interval(axes, instance, trajectory, interval, streets)
     figure.colorbar(links, ax=figure.axes, label="vehicles on the link", shrink=0.5, aspect=30)
-    figure.legend(handles=signal_legend(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        handles=signal_legend(instance.network), loc="outside lower center", ncols=4, frameon=False
+    )
     return figure
 
 

@@ -1,5 +1,7 @@
 """One panel of the paper's Fig. 3: each link's volume and each signal, in one interval."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -7,7 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.lines import Line2D
 
+from utlsp.model.arrays import at
 from utlsp.model.instance import Instance
+from utlsp.model.network import UNLIMITED, Array, Network
 from utlsp.model.simulator import Trajectory
 from utlsp.plots.street_map import StreetMap, green_shares
 
@@ -19,6 +23,7 @@ _SIGNALS = {
     "green for a turn": ("^", "#91cf60", lambda share: (share > 0) & (share < 0.5)),
     "red": ("s", "#d73027", lambda share: share == 0),
 }
+_INCIDENT: dict[str, Any] = {"marker": "X", "color": "#f28e00"}
 
 
 def plot_interval(
@@ -38,7 +43,10 @@ def plot_interval(
         capstyle="butt",
     )
     axes.add_collection(links)
-    shares = green_shares(instance.network, interval, trajectory.ages[interval])
+    narrowed = [streets.links[link].mean(axis=0) for link in incidents(instance.network, interval)]
+    x, y = np.reshape(narrowed, (-1, 2)).T
+    axes.scatter(x, y, s=3 * size**2, zorder=4, **_INCIDENT)
+    shares = green_shares(instance.network.first_scenario, interval, trajectory.ages[interval])
     stop_lines = np.array([line[-1] for line in streets.links])
     for marker, colour, applies in _SIGNALS.values():
         x, y = stop_lines[applies(shares)].T
@@ -57,8 +65,19 @@ def plot_interval(
     return links
 
 
-def signal_legend() -> list[Line2D]:
-    return [
+def incidents(network: Network, interval: int) -> Array:
+    """The links that have less than their full capacity, or a flow limit, in some scenario."""
+    struck = at(network.capacity, interval) < network.capacity.max(axis=0)
+    struck[network.source[at(network.flow_limit, interval) != UNLIMITED]] = True
+    return np.flatnonzero(struck.reshape(network.scenarios, -1).any(axis=0))
+
+
+def signal_legend(network: Network) -> list[Line2D]:
+    entries = [
         Line2D([], [], marker=marker, color=colour, linestyle="", label=label)
         for label, (marker, colour, _) in _SIGNALS.items()
     ]
+    if any(len(incidents(network, interval)) for interval in range(network.horizon)):
+        label = "less capacity, or a flow limit" + ", in some scenario" * (network.scenarios > 1)
+        entries.append(Line2D([], [], linestyle="", label=label, **_INCIDENT))
+    return entries

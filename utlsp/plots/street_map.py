@@ -39,7 +39,7 @@ def street_map(instance: Instance) -> StreetMap:
     spacing = float(np.median(gaps)) or 100.0
     lines = {n: np.array(link.shape) for n, link in enumerate(instance.links) if link.shape}
     if len(lines) < len(instance.links):
-        lines = _inferred(instance.network, points, spacing) | lines
+        lines = _inferred(instance.network.first_scenario, points, spacing) | lines
     return StreetMap(points, [lines[n] for n in range(len(instance.links))], spacing)
 
 

@@ -1,6 +1,8 @@
 """A search that advances in steps, so that it can be timed, saved, and hosted on an island."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from utlsp.model.network import Array
@@ -21,6 +23,8 @@ class Colony(ABC):
     best_cost: int
     # For a user's code. It is set before `compile`; an island gets it only if it has such code.
     instance: Any = None
+    # Stops the run's clock, for a kernel that it comes to need only later.
+    compiling: Callable[[], AbstractContextManager[None]] = staticmethod(nullcontext)
 
     @abstractmethod
     def __init__(self, network: Any, parameters: Any, seed: int, start: Array | None) -> None:

@@ -38,6 +38,8 @@ class Method:
     name: str = ""
     # Of a method of ours. Raised whenever a seed and a budget may give another result.
     version: int = 1
+    # Whether its parameters give it a budget, so that it needs no stop rule.
+    has_budget: Callable[[Any], bool] = lambda parameters: False
 
 
 def check_parameters(
@@ -53,11 +55,12 @@ def check_parameters(
         raise InputError(f"method {method.name}: {cause}\n  Its parameters: {known}") from None
 
 
-def check_stop(method: Method, rules: Mapping[str, Any]) -> Stop:
+def check_stop(method: Method, rules: Mapping[str, Any], parameters: Any = None) -> Stop:
     try:
-        stop = Stop.model_validate(rules).or_default()
+        stop = Stop.model_validate(rules)
     except ValidationError as error:
         raise InputError(explain(error, rules)) from None
+    stop = stop if parameters and method.has_budget(parameters) else stop.or_default()
     if method.needs_seconds and stop.seconds is None:
         raise InputError(f"method {method.name} counts no evaluations: give it a budget in seconds")
     return stop

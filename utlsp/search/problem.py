@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +11,14 @@ import numpy as np
 from utlsp.errors import InputError
 from utlsp.model.instance import Instance
 from utlsp.model.network import Array
-from utlsp.model.schedule import as_numbers, as_stages, check_stages, to_schedule, to_stages
+from utlsp.model.schedule import (
+    as_existing_stages,
+    as_numbers,
+    check_rules,
+    check_stages,
+    to_schedule,
+    to_stages,
+)
 from utlsp.model.simulator import simulate
 
 
@@ -101,14 +109,26 @@ class Window(Problem):
         return to_stages(self._instance, schedule)
 
     def as_stages(self, given: Any, batch: bool = True) -> Array:
-        return as_stages(self._instance, given, batch)
+        stages = as_existing_stages(self._instance, given, batch)
+        # For a batch, the kernel is many times quicker than the check that explains.
+        if self.network.rules.binding and (
+            stages.ndim < 3 or (self.repaired(stages) != stages).any()
+        ):
+            check_rules(self._instance, stages)
+        return stages
 
     def repaired(self, given: Any) -> Array:
-        from utlsp.kernels.signals import repair, signal_rules
+        from utlsp.kernels.signals import repair
 
         repaired = as_numbers(self.network, given).astype(np.int8, order="C")
-        repair(signal_rules(self.network), repaired if repaired.ndim == 3 else repaired[None])
+        repair(self._signal_rules, repaired if repaired.ndim == 3 else repaired[None])
         return repaired
+
+    @cached_property
+    def _signal_rules(self) -> Any:
+        from utlsp.kernels.rules import signal_rules
+
+        return signal_rules(self.network)
 
     def cost(self, stages: Array) -> int:
         check_stages(self._instance, stages)
@@ -116,9 +136,8 @@ class Window(Problem):
 
     def scorer(self) -> Callable[[Array], Array]:
         from utlsp.kernels.batch import new_batch, score
-        from utlsp.kernels.layout import lay_out
 
-        batch = new_batch(lay_out(self.network))
+        batch = new_batch(self.network)
 
         def costs_of(schedules: Array) -> Array:
             costs = np.zeros(len(schedules), np.int64)

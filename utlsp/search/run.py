@@ -139,7 +139,7 @@ class Run:
         return delays if given.ndim == 3 else float(delays[0])
 
     def repair(self, schedules: Any) -> Array:
-        """A copy of a schedule or a batch, in which each stage is held for its minimum green."""
+        """A copy of a schedule or a batch, changed as late as can be to keep the signals' rules."""
         return self._repairer(schedules)
 
     @cached_property

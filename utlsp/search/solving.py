@@ -13,7 +13,7 @@ from utlsp.errors.validation import explain
 from utlsp.model.instance import Instance
 from utlsp.model.network import Array
 from utlsp.model.schedule import as_stages
-from utlsp.model.simulator import Trajectory, simulate
+from utlsp.model.simulator import Trajectory, simulate, with_scenarios_apart
 from utlsp.search.catalogue import DEFAULT_METHOD, AnyMethod, resolve_method
 from utlsp.search.method import check_parameters, check_stop
 from utlsp.search.problem import AnyProblem, problem_of, window_only
@@ -31,11 +31,12 @@ class _Seeded(BaseModel):
 def evaluate(instance: Instance, schedule: AnySchedule) -> Trajectory:
     """Simulates a schedule: stage ids by intersection id, or an array of stage numbers.
 
-    The trajectory's `delay` is in vehicle-seconds. Raises InputError if the schedule does not fit
-    the instance, or breaks a minimum green.
+    The trajectory's `delay` is in vehicle-seconds, and `delays` has each scenario's. Raises
+    InputError if the schedule does not fit the instance, or breaks a signal's rule.
     """
-    window_only(instance, "evaluate")
-    return simulate(instance.network, as_stages(instance, schedule, batch=False))
+    network = window_only(instance, "evaluate").network
+    whole = simulate(network, as_stages(instance, schedule, batch=False))
+    return with_scenarios_apart(network, whole)
 
 
 def scorer(instance: AnyProblem) -> Callable[[Any], Any]:
@@ -86,7 +87,7 @@ def solve(
         "stagnation": stagnation,
         "target": target,
     }
-    stop = check_stop(chosen, rules)
+    stop = check_stop(chosen, rules, checked)
     if resume is not None and chosen.colony is None:
         raise InputError(f"method {chosen.name} cannot resume from a saved state")
     run = Run(

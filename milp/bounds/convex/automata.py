@@ -68,7 +68,7 @@ def link_views(network: Network, memory: int) -> tuple[list[Automaton], list[Lin
 @lru_cache(maxsize=512)
 def _signal(rules: SignalRules, memory: int) -> tuple[Automaton, list[tuple], Array]:
     """The automaton, its states, and [edge, light] the ages."""
-    states = [((max(rules.start.shown, 0),) * (memory - 1), rules.start)]
+    states = [((max(rules.start.rules.shown, 0),) * (memory - 1), rules.start)]
     number = {states[0]: 0}
     edges, ages = [], []
     for tail, (recent, state) in enumerate(states):  # Grows as states are found.

@@ -17,7 +17,7 @@ from milp.bounds.convex.programme import Builder, LinearProgramme
 from milp.bounds.relaxation import TooLarge
 from milp.reach import LinkTotals, Reach
 from utlsp.model.decimals import ONE
-from utlsp.model.network import NONE, UNLIMITED, Array, Network
+from utlsp.model.network import NONE, Array, Network
 
 _MOST_SHARES = 3_000_000
 
@@ -57,10 +57,11 @@ def hull(reach: Reach, memory: int) -> Hull:
 
     lp = Builder()
     totals = _Totals(
-        volume=lp.columns(reach.least[:-1], reach.most[:-1], network.interval_cost),
+        volume=lp.columns(reach.least[:-1], reach.most[:-1], network.holding_cost),
         inflow=lp.columns(least_inflow, most_inflow),
-        flow=lp.columns(least * ~reach.ages[:, :, 0], most, -network.travel_cost[network.source]),
+        flow=lp.columns(least * ~reach.ages[:, :, 0], most, -network.flow_savings()),
     )
+    lp.columns(network.supplied, network.supplied, network.terminal_cost)
     enters = network.target != NONE
     rows = lp.equal(np.zeros(totals.inflow.shape), (totals.inflow, -1))
     lp.add(rows[:, network.target[enters]], totals.flow[:, enters], 1)
@@ -105,10 +106,10 @@ def _signal_path(lp: Builder, automaton: Automaton, taken: Array) -> Array:
 def _supply(lp: Builder, reach: Reach, totals: _Totals) -> None:
     """flow ≤ speed × room, under the chord of max(0, Ĉ − C) across the link's range."""
     network = reach.network
-    capped = np.flatnonzero(network.target_capacity != UNLIMITED)
+    capped = np.flatnonzero(network.capped)
     link, speed = network.target[capped], network.speeds[capped, -1] / ONE
     least, most = reach.least[:-1, link], reach.most[:-1, link]
-    at_least, at_most = (np.maximum(0, network.capacity[link] - ends) for ends in (least, most))
+    at_least, at_most = (np.maximum(0, network.capacity[:, link] - ends) for ends in (least, most))
     slope = speed * (at_least - at_most) / np.maximum(1, most - least)
     terms = (totals.flow[:, capped], 1), (totals.volume[:, link], slope)
     lp.at_most(speed * at_least + slope * least, *terms)

@@ -20,13 +20,13 @@ def put_on_a_grid(network: Network, chains: Chains, clusters: Clusters, duals: D
     Prices may be anything, and costs are only lowered, so the bound holds exactly.
     """
     largest = _largest_sum(network, chains, clusters, duals)
-    grid = 2.0 ** math.ceil(math.log2(_SUMS_AT_ONCE * largest / _EXACT_FLOAT32))
+    grid = 2.0 ** math.ceil(math.log2(_SUMS_AT_ONCE * max(largest, 1.0) / _EXACT_FLOAT32))
     for prices in (duals.prices, duals.tie_prices):
         prices /= grid
         np.rint(prices, out=prices)
         prices *= grid
-    duals.interval_cost[0] = math.floor(network.interval_cost / grid) * grid
-    duals.travel_cost[:] = np.ceil(network.travel_cost / grid) * grid
+    duals.holding_cost[:] = np.floor(network.holding_cost / grid) * grid
+    duals.savings[:] = np.ceil(network.flow_savings() / grid) * grid
     return grid
 
 
@@ -59,11 +59,11 @@ def _largest_sum(network: Network, chains: Chains, clusters: Clusters, duals: Du
         _dearest(duals.tie_prices, ties["at"]),
     )
     # Streams are priced one by one, so together they may be offered more than the link holds.
-    saved = (network.travel_cost[network.source] + 1.0) * tables["flows"]
+    saved = (np.abs(network.flow_savings()) + 1.0) * tables["flows"]
     sums = totals(streams["source"], per_stream + saved) + totals(streams["target"], per_stream)
     sums += totals(ties["one"][0], per_tie) + totals(ties["other"][0], per_tie)
     held = (chains.steps["least"] + chains.steps["volumes"]).sum(axis=0, dtype=float)
-    sums[: len(held)] += network.interval_cost * held
+    sums[: len(held)] += network.holding_cost * held
     return float(sums.max())
 
 

@@ -12,7 +12,7 @@ from milp.bounds.relaxation import TooLarge
 from milp.bounds.signal_rules import Wiring
 from milp.reach import Reach
 from utlsp.kernels.layout import records
-from utlsp.model.network import NONE, UNLIMITED, Array, Network
+from utlsp.model.network import NONE, Array, Network
 
 _MOST_VOLUMES = 256
 
@@ -66,7 +66,6 @@ def build_chains(
     streams = records(
         source=network.source,
         target=network.target,
-        capacity=np.where(network.target_capacity == UNLIMITED, NONE, network.target_capacity),
         light=wiring.light_of,
         classes=np.where(by_stage, classes[owner], 1),
         slabs=np.maximum(1, slabs.max(axis=1, initial=0) + 1),
@@ -109,6 +108,8 @@ def build_chains(
             flows=flows,
             slab_size=slab_size,
             ratio=network.ratio,
+            capacity=np.where(network.capped, network.capacity[:, network.target], NONE),
+            most=np.minimum(flows, network.flow_limit),
         ),
         # Writable, or Numba would compile for both kinds.
         speeds=np.array(network.speeds),

@@ -14,10 +14,10 @@ def onward_costs(network: Network, stages: Array) -> Array:
     trajectory = simulate(network, stages)
     present = trajectory.volumes[:-1].sum(axis=0)
     taken = trajectory.flows.sum(axis=0) / np.maximum(1, present[network.source])
-    on_link = np.zeros(len(present))
+    on_link = np.zeros(len(present))  # Apart from the terminal costs, which are in the savings.
     costs = np.zeros(network.ratio.shape)
     for k in reversed(range(network.horizon)):
         costs[k] = np.append(on_link, 0)[network.target]
-        gained = costs[k] - network.travel_cost[network.source] - on_link[network.source]
-        on_link += network.interval_cost + link_totals(network, network.source, taken * gained)
+        gained = costs[k] - network.flow_savings() - on_link[network.source]
+        on_link += network.holding_cost + link_totals(network, network.source, taken * gained)
     return _CROWDING * costs

@@ -76,13 +76,14 @@ class Decomposition:
         self.shares = state.deal_out(self.chains, self.clusters, threads.count)
         self.scratch = [state.new_scratch(self.chains, self.clusters) for _ in self.shares]
         self.duals = state.new_duals(network, self.chains, self.clusters)
-        self.allowed = np.ones(self.duals.stage_excess.shape, bool)
+        self.allowed = np.array(reach.allowed, order="C")
         # What one vehicle more or less can cost in one interval: the scale of all smoothing.
         self.unit = max(network.interval_cost, float(network.travel_cost.mean()))
         self._first_rates: Array | None = onward_costs(network, stages)
         # The direction in which the paths ahead are up to date, if any.
         self._direction: int | None = None
         self._grid, self._total = 1.0, Fraction(0)
+        self._constant = int(network.terminal_cost @ network.supplied)
 
     def compile(self) -> None:
         price_by_flow(self.chains, self.duals, np.zeros((0, 0)))
@@ -110,7 +111,7 @@ class Decomposition:
         if not self._pass(FORWARD, [RESET, FORWARD], self._rule(0), stopped):
             return None
         total = certificate.total_cost(*parts, self._grid)
-        self._total = Fraction(IMPOSSIBLE) if total is None else total
+        self._total = Fraction(IMPOSSIBLE) if total is None else total + self._constant
         return math.ceil(self._total)
 
     def outlook(self, cutoff: int, stopped: Stopped) -> Outlook | None:
@@ -161,6 +162,8 @@ class Decomposition:
         if self._first_rates is not None:
             price_by_flow(self.chains, self.duals, self._first_rates)
             self._first_rates = None
+            if self.network.rules.strict.any():
+                self._pass(FORWARD, [RESET], rule, stopped)
         if self._direction is None and self._pass(BACKWARD, [BACKWARD], rule, stopped):
             self._direction = FORWARD
         if (direction := self._direction) is not None:

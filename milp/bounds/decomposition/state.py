@@ -36,8 +36,8 @@ def new_duals(network: Network, chains: Chains, clusters: Clusters) -> Duals:
     ties = int(clusters.ties["size"].sum())
     links = len(chains.links)
     duals = Duals(
-        interval_cost=np.array([network.interval_cost], np.float32),
-        travel_cost=network.travel_cost.astype(np.float32),
+        holding_cost=network.holding_cost.astype(np.float32),
+        savings=network.flow_savings().astype(np.float32),
         prices=_floats(tables.sum()),
         momentum=_floats(tables.sum()),
         tie_prices=_floats(ties),

@@ -23,9 +23,9 @@ class Chains(NamedTuple):
     ages: Array  # likewise, [light, stage, state]
     leaving: Array  # the streams out of each link
     entering: Array
-    streams: Array  # source, target, capacity, light, classes, slabs, by_stage, may_idle
+    streams: Array  # source, target, light, classes, slabs, by_stage, may_idle
     slabs: Array  # [stream, stage] which slab of its table, or NONE at red
-    tables: Array  # [interval, stream] at, seen, flows, slab_size, ratio
+    tables: Array  # [interval, stream] at, seen, flows, slab_size, ratio, capacity, most
     speeds: Array  # [stream, age]
     max_flow: Array  # [stream, age]
 
@@ -45,8 +45,8 @@ class Duals(NamedTuple):
     Whatever no schedule worth having can use costs NEVER.
     """
 
-    interval_cost: Array  # [1]
-    travel_cost: Array  # [link]
+    holding_cost: Array  # [link]
+    savings: Array  # [stream] see `Network.flow_savings`
     prices: Array  # the streams' tables: the sender pays, and the receiver is paid
     momentum: Array
     tie_prices: Array  # the one cluster pays, and the other is paid

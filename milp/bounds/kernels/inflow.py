@@ -81,7 +81,7 @@ def weigh_inflow(
 
 @inline
 def _holding(chains: Chains, duals: Duals, link: int, k: int, volume: int) -> Any:
-    return duals.interval_cost[0] * np.float32(chains.steps[k, link].least + volume)
+    return duals.holding_cost[link] * np.float32(chains.steps[k, link].least + volume)
 
 
 @inline

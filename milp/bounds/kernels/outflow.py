@@ -40,8 +40,7 @@ def price_outflow(
     soft: Any,
 ) -> None:
     """Fills `scratch.outflow` for one stage and one block of states."""
-    own, travel = chains.links[link], duals.travel_cost[link]
-    count = 0
+    own, count = chains.links[link], 0
     for stream in chains.leaving[own.first_leaving : own.end_leaving]:
         if chains.slabs[stream, stage] == NONE:
             continue
@@ -54,7 +53,7 @@ def price_outflow(
             row = table.at + _row(chains, stream, k, stage, seen)
             for flow in range(end):
                 price = load_classes(duals.prices, row + flow * classes, classes)
-                price = if_less(most, flow, NEVER, price - travel * np.float32(flow))
+                price = if_less(most, flow, NEVER, price - duals.savings[stream] * np.float32(flow))
                 relax(served, flow * LANES, price, soft)
                 relax(blocked, flow * LANES, if_less(flow, most, NEVER, price), soft)
         count += 1
@@ -97,14 +96,14 @@ def weigh_outflow(
                 into = scratch.served_rest if flow == ranges[slot, 2] else scratch.blocked_rest
                 relax(into[slot], flow * LANES, rest, soft)
 
-    slot, travel = 0, duals.travel_cost[link]
+    slot = 0
     for stream in chains.leaving[own.first_leaving : own.end_leaving]:
         if chains.slabs[stream, stage] == NONE:
             continue
         table, classes = chains.tables[k, stream], chains.streams[stream].classes
         blocked, served = scratch.blocked_rest[slot], scratch.served_rest[slot]
         for flow in range(table.flows):
-            at, saved = flow * LANES, travel * np.float32(flow)
+            at, saved = flow * LANES, duals.savings[stream] * np.float32(flow)
             either = soft_min(load(blocked, at), load(served, at), soft)
             store(blocked, at, either - saved)
             store(served, at, load(served, at) - saved)
@@ -129,20 +128,20 @@ def _row(chains: Chains, stream: int, k: int, stage: int, seen: int) -> int:
 def _supply(
     chains: Chains, stream: int, k: int, block: int, stage: int, seen: int
 ) -> tuple[Any, int]:
-    """The least of (5)'s last two terms in each lane, and how many flows that leaves in any."""
-    own = chains.streams[stream]
+    """In each lane, the least of (5)'s terms but the demand; and how many flows any lane has."""
+    own, table = chains.streams[stream], chains.tables[k, stream]
     step, stages = chains.steps[k, own.source], chains.links[own.source].stages
     ages = load(
         chains.ages, step.age_at + ((own.light * stages + stage) * step.blocks + block) * LANES
     )
     by_lane, highest = in_all_lanes(0), 0
     for age in range(1, chains.speeds.shape[1]):
-        most = min(chains.max_flow[stream, age], chains.tables[k, stream].flows)
-        if own.capacity != NONE:
-            room = max(0, own.capacity - chains.steps[k, own.target].least - seen)
+        most = min(chains.max_flow[stream, age], table.most)
+        if table.capacity != NONE:
+            room = max(0, table.capacity - chains.steps[k, own.target].least - seen)
             most = min(most, chains.speeds[stream, age] * room // ONE)
         by_lane, highest = if_less(ages, age, by_lane, most), max(highest, most)
-    return by_lane, min(highest + 1, chains.tables[k, stream].flows)
+    return by_lane, min(highest + 1, table.flows)
 
 
 @inline

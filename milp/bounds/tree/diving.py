@@ -9,8 +9,7 @@ from milp.bounds.relaxation import Relaxation, Snapshot, Stopped
 from milp.bounds.threads import Threads
 from milp.bounds.tree.nodes import Node, Splitter
 from milp.reach import Reach, tight_reach
-from utlsp.model.network import Array
-from utlsp.model.schedule import early_switches
+from utlsp.model.network import Array, Network
 from utlsp.model.simulator import simulate
 
 # Where ticks are fine, a relaxation's rounding keeps it this short of a tie with the cutoff. Only
@@ -23,7 +22,8 @@ class Root:
     """All that a thread or another machine needs to work on the tree."""
 
     kind: type[Relaxation]
-    reach: Reach
+    network: Network
+    reach: Reach  # of the scenarios that the relaxation bounds
     level: int
     stages: Array  # a good schedule
     prices: Snapshot
@@ -39,9 +39,9 @@ class Findings:
 
 class Diver:
     def __init__(self, root: Root) -> None:
-        self.root, self.network = root, root.reach.network
+        self.root, self.network = root, root.network
         self.relaxation = root.kind(root.reach, root.level, root.stages, Threads(1))
-        self.splitter = Splitter(self.network, root.stages)
+        self.splitter = Splitter(root.reach, root.stages)
 
     def dive(self, start: Node, cutoff: int, most_nodes: int, stopped: Stopped) -> Findings:
         """However it ends, its open nodes hold every schedule of `start` that beats its cutoff."""
@@ -67,7 +67,7 @@ class Diver:
         if (bound := relaxation.refine(allowed, stopped)) is None:
             return None
         if 0 < found.cutoff - bound < _ROUNDING * abs(bound):
-            bound = range_bound(tight_reach(self.network, allowed))
+            bound = range_bound(tight_reach(self.root.reach.network, allowed))
         if bound >= found.cutoff:
             return []
         outlook = relaxation.outlook(found.cutoff, stopped)
@@ -80,7 +80,7 @@ class Diver:
         return children
 
     def _try(self, stages: Array, found: Findings) -> None:
-        if not early_switches(self.network, stages).any():
+        if not self.network.rules.broken(stages).any():
             cost = simulate(self.network, stages).cost
             if cost < found.cutoff:
                 found.cutoff, found.best = cost, stages

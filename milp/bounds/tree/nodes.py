@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from milp.bounds.relaxation import Outlook, Snapshot
-from milp.min_green import keep_min_green
-from milp.reach import open_stages
-from utlsp.model.network import NONE, Array, Network
+from milp.open_stages import keep_rules
+from milp.reach import Reach
+from utlsp.model.network import NONE, Array
 from utlsp.model.simulator import simulate
 
 # Keeps a choice open to branching when the relaxation has no doubt of it.
@@ -26,9 +26,10 @@ class Node:
 class Splitter:
     """Splits on the stage that the relaxation is least sure of, where most delay is to come."""
 
-    def __init__(self, network: Network, stages: Array) -> None:
+    def __init__(self, reach: Reach, stages: Array) -> None:
         """`stages` is a good schedule."""
-        self.network, self.open = network, open_stages(network)
+        self.network = network = reach.network
+        self.open = reach.allowed
         to_come = simulate(network, stages).costs.clip(0)[::-1].cumsum(axis=0)[::-1]
         signals, links = np.unique([network.signal, network.source], axis=1)
         self.stake = np.tile(np.arange(network.horizon, 0.0, -1), (network.shape[0], 1))
@@ -43,7 +44,7 @@ class Splitter:
         """Together the children hold all of the node's schedules that beat the cutoff."""
         before = self.allowed(node)
         allowed = before & (outlook.bounds < cutoff)
-        keep_min_green(self.network, allowed, np.flatnonzero((allowed != before).any(axis=(1, 2))))
+        keep_rules(self.network, allowed, np.flatnonzero((allowed != before).any(axis=(1, 2))))
         choices = allowed.sum(axis=2)
         if not choices.all():
             return []
@@ -56,7 +57,7 @@ class Splitter:
             parts = [allowed.copy(), allowed.copy()]
             for part, kept in zip(parts, (~favourite, favourite), strict=True):
                 part[j, k] &= kept
-                keep_min_green(self.network, part, np.array([j]))
+                keep_rules(self.network, part, np.array([j]))
         bounds = [int(np.where(part, outlook.bounds, cutoff).min(axis=2).max()) for part in parts]
         return [
             Node(max(node.bound, bound), np.flatnonzero(self.open & ~part))

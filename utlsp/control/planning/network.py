@@ -13,7 +13,7 @@ from utlsp.control.guard import Guard
 from utlsp.control.planning.modelling import INTERVAL_SECONDS, Modeller, cell_id
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimate import Estimate
-from utlsp.kernels.signals import repair, signal_rules
+from utlsp.kernels.signals import repaired
 from utlsp.model.instance import Instance
 from utlsp.model.network import Array
 from utlsp.model.schedule import to_schedule, to_stages
@@ -102,12 +102,11 @@ class NetworkPlanner:
     def _solve(self, instance: Instance) -> Array:
         search, start = self._search, None
         began = time.perf_counter()
-        repair(signal_rules(instance.network), np.zeros((0, 1, 1), np.int8))
+        repaired(instance.network, np.zeros((0, 1, 1), np.int8))
         self.overhead += time.perf_counter() - began
         if self._plan is not None:
-            shifted = np.column_stack([self._plan[:, 1:], self._plan[:, -1]])[None].copy()
-            repair(signal_rules(instance.network), shifted)
-            start = to_schedule(instance, shifted[0])
+            shifted = np.column_stack([self._plan[:, 1:], self._plan[:, -1]])
+            start = to_schedule(instance, repaired(instance.network, shifted))
         seconds, evaluations, cancel = self.seconds, None, threading.Event()
         if seconds is None:
             genes = len(self._guards) * instance.horizon

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from utlsp.kernels.dynamics import flow
+from utlsp.kernels.dynamics import flow, row_of, saving
 from utlsp.kernels.jit import after, index, inline, routine
 from utlsp.kernels.lanes import maximum, minimum
 from utlsp.kernels.layout import Layout
-from utlsp.kernels.walk.trace import Trace, aged, saving
+from utlsp.kernels.walk.trace import Trace, aged, limit_at
 from utlsp.model.network import Array
 
 _CHANGE = np.dtype([("at", np.uint32), ("interval", np.uint32), ("by", np.int64)], align=True)
@@ -32,8 +32,7 @@ class Cone(NamedTuple):
 
 def new_cone(layout: Layout) -> Cone:
     streams, links = layout.streams, len(layout.travel_cost)
-    limited = streams["capacity"] < np.iinfo(layout.ratio.dtype).max
-    capped = np.flatnonzero(limited & (streams["source"] != streams["target"]))
+    capped = np.flatnonzero(layout.capped & (streams["source"] != streams["target"]))
     read_link = np.concatenate([streams["source"], streams["target"][capped]])
     order = np.argsort(read_link, kind="stable")
     is_live = np.zeros(links, np.uint8)
@@ -65,12 +64,10 @@ def show(layout: Layout, trace: Trace, site: int, sequence: Array) -> tuple[int,
             if age != trace.ages[after(interval), number]:
                 trace.ages[after(interval), number] = age
                 first, end = minimum(first, interval), maximum(end, after(interval))
+                speed, limit = layout.speeds[number, age], limit_at(layout, number, interval, age)
                 for member in range(index(group.first), index(group.end)):
                     cell = trace.cells[interval, member]
-                    cell.speed, cell.limit = (
-                        layout.speeds[number, age],
-                        layout.max_flow[number, age],
-                    )
+                    cell.speed, cell.limit = speed, limit
     return first, end
 
 
@@ -85,15 +82,16 @@ def spread(layout: Layout, trace: Trace, cone: Cone, site: int, first: int, end:
     for interval in range(index(first), index(len(layout.ratio))):
         if interval < end:
             for member in range(*streams_of(layout, site)):
-                live = _enlist(cone, layout.streams[member].source, live)
+                live = enlist(cone, layout.streams[member].source, live)
         elif live == 0:
             break
         cells, stored, earlier = trace.cells[interval], trace.volumes[interval], flows
+        capacity = layout.capacity[row_of(layout.capacity, interval)]
         for position in range(index(_queue_readers(layout, cone, cells, live))):
             member = cone.pending[position]
             stream, cell = layout.streams[member], cells[member]
             upstream = stored[stream.source] + cone.shift[stream.source]
-            room = stream.capacity - stored[stream.target] - cone.shift[stream.target]
+            room = capacity[stream.target] - stored[stream.target] - cone.shift[stream.target]
             extra = flow(upstream, cell.ratio, room, cell.speed, cell.limit) - cell.flow
             flows = _note(cone.flows, flows, member, interval, extra)
         for position in range(index(earlier), index(flows)):
@@ -102,7 +100,7 @@ def spread(layout: Layout, trace: Trace, cone: Cone, site: int, first: int, end:
             saved += change.by * saving(layout, stream, interval)
             cone.shift[stream.source] -= change.by
             cone.shift[stream.target] += change.by
-            live = _enlist(cone, stream.target, _enlist(cone, stream.source, live))
+            live = enlist(cone, stream.target, enlist(cone, stream.source, live))
         cone.shift[len(cone.shift) - 1] = 0
         listed, live = live, 0
         for position in range(index(listed)):
@@ -157,7 +155,7 @@ def _queue_readers(layout: Layout, cone: Cone, cells: Array, live: int) -> int:
 
 
 @inline
-def _enlist(cone: Cone, link: int, live: int) -> int:
+def enlist(cone: Cone, link: int, live: int) -> int:
     cone.live[index(live)] = link
     live += cone.is_live[link] == 0
     cone.is_live[link] = 1

@@ -3,11 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from utlsp.kernels.jit import index, inline, routine
+from utlsp.kernels.jit import after, index, inline, routine
 from utlsp.kernels.lanes import LANES, equal, load, minimum, scale, store, where
 from utlsp.kernels.layout import aligned_zeros
 from utlsp.kernels.rng import below
+from utlsp.kernels.rules import SignalRules, follow_wish, replay
 from utlsp.model.network import Array
 
 _NOISE_ROWS = 64
@@ -46,6 +48,24 @@ def propose(moves: Moves, rng: Array, signal: Any, current: Array, first: int, s
         store(shown, interval, stage)
         differs = differs | (stage - (1 << current[interval]))
     store(moves.differs, 0, differs)
+
+
+@routine
+def keep_strict_rules(
+    moves: Moves, rules: SignalRules, signal: Any, current: Array, first: int
+) -> None:
+    """Repairs each lane's sequence, which is the current one before `first`."""
+    replay(rules, signal, current, first)
+    for lane in range(LANES):
+        if moves.differs[0, lane]:
+            for interval in range(index(first), index(len(current))):
+                rules.wish[interval] = trailing_zeros(moves.shown[interval, lane])
+            found, differs = follow_wish(rules, signal, first), False
+            for interval in range(index(first), index(len(current))):
+                stage = rules.path[after(interval)].shown if found else current[interval]
+                moves.shown[interval, lane] = 1 << stage
+                differs |= stage != current[interval]
+            moves.differs[0, lane] = differs
 
 
 @inline

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from utlsp.kernels.dynamics import flow, next_age, speed_and_limit
+from utlsp.kernels.dynamics import flow, next_age, row_of, saving, speed_and_limit
 from utlsp.kernels.jit import after, index, inline, routine
-from utlsp.kernels.lanes import LANES, add_real_product, load, store
+from utlsp.kernels.lanes import LANES, add_real_product, load, minimum, store
 from utlsp.kernels.layout import Layout, aligned_zeros
 from utlsp.kernels.walk.cone import Cone, groups_of, readers_of, streams_of
-from utlsp.kernels.walk.trace import Trace, saving
+from utlsp.kernels.walk.trace import Trace
 from utlsp.model.network import Array
 
 _PASSAGE = np.dtype([(name, np.uint32) for name in ("stream", "source", "target")], align=True)
@@ -61,7 +61,11 @@ def estimate(
     store(ranking.saved, 0, 0)
     saved = load(ranking.saved, 0)
     for interval in range(index(first), index(len(layout.ratio))):
-        cells = trace.cells[interval]
+        cells, limits = (
+            trace.cells[interval],
+            layout.flow_limit[row_of(layout.flow_limit, interval)],
+        )
+        capacity = layout.capacity[row_of(layout.capacity, interval)]
         for slot in range(1, slots):
             store(ranking.shift, slot, load(ranking.next_shift, slot))
         position = 0
@@ -70,9 +74,10 @@ def estimate(
             age = next_age(layout, number, age, load(shown, interval))
             store(ranking.ages, number - first_group, age)
             speed, limit = speed_and_limit(layout, number, age)
+            limit = minimum(limit, limits[number])
             for _ in range(layout.groups[number].end - layout.groups[number].first):
                 passage = ranking.passages[index(position)]
-                extra = _carry(layout, trace, ranking, passage, interval, speed, limit)
+                extra = _carry(layout, trace, ranking, passage, interval, capacity, speed, limit)
                 saved = add_real_product(
                     saved, extra, saving(layout, layout.streams[passage.stream], interval)
                 )
@@ -84,7 +89,9 @@ def estimate(
         for position in range(index(green)):
             passage = ranking.passages[ranking.green[position]]
             stream, cell = layout.streams[passage.stream], cells[passage.stream]
-            extra = _carry(layout, trace, ranking, passage, interval, cell.speed, cell.limit)
+            extra = _carry(
+                layout, trace, ranking, passage, interval, capacity, cell.speed, cell.limit
+            )
             prices = trace.prices[after(interval)]
             beyond = prices[stream.target] * np.float32(passage.target == 0)
             beyond -= prices[stream.source] * np.float32(passage.source == 0)
@@ -135,6 +142,7 @@ def _carry(
     ranking: Ranking,
     passage: Any,
     interval: int,
+    capacity: Array,
     speed: Any,
     limit: Any,
 ) -> Any:
@@ -142,7 +150,11 @@ def _carry(
     stream, cell = layout.streams[passage.stream], trace.cells[interval, passage.stream]
     source, target, following = passage.source, passage.target, ranking.next_shift
     upstream = load(ranking.shift, source) + trace.volumes[interval, stream.source]
-    room = stream.capacity - trace.volumes[interval, stream.target] - load(ranking.shift, target)
+    room = (
+        capacity[stream.target]
+        - trace.volumes[interval, stream.target]
+        - load(ranking.shift, target)
+    )
     extra = flow(upstream, cell.ratio, room, speed, limit) - cell.flow
     store(following, source, load(following, source) - extra)
     store(following, target, load(following, target) + extra)

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from utlsp.kernels.dynamics import flow
-from utlsp.kernels.jit import after, index, inline, kernel, routine, signed
+from utlsp.kernels.dynamics import flow, row_of, saving
+from utlsp.kernels.jit import after, index, inline, kernel, routine
 from utlsp.kernels.lanes import as_real, minimum
 from utlsp.kernels.layout import Layout
 from utlsp.model.network import Array
@@ -50,6 +50,7 @@ def retrace(layout: Layout, trace: Trace, horizon: int) -> None:
             trace.volumes[interval],
             trace.volumes[after(interval)],
         )
+        capacity = layout.capacity[row_of(layout.capacity, interval)]
         for link in range(index(sink)):
             arrivals = layout.supplied[after(interval), link] - layout.supplied[interval, link]
             following[link] = volumes[link] + arrivals
@@ -57,11 +58,12 @@ def retrace(layout: Layout, trace: Trace, horizon: int) -> None:
             group = layout.groups[number]
             stage = trace.stages[group.signal, interval] if group.signal < len(trace.stages) else 0
             age = trace.ages[after(interval), number] = aged(layout, trace, number, interval, stage)
+            speed, limit = layout.speeds[number, age], limit_at(layout, number, interval, age)
             for member in range(index(group.first), index(group.end)):
                 stream, cell = layout.streams[member], cells[member]
                 cell.ratio = layout.ratio[interval, member]
-                cell.speed, cell.limit = layout.speeds[number, age], layout.max_flow[number, age]
-                room = stream.capacity - volumes[stream.target]
+                cell.speed, cell.limit = speed, limit
+                room = capacity[stream.target] - volumes[stream.target]
                 cell.flow = flow(volumes[stream.source], cell.ratio, room, cell.speed, cell.limit)
                 following[stream.source] -= cell.flow
                 following[stream.target] += cell.flow
@@ -79,11 +81,10 @@ def aged(layout: Layout, trace: Trace, group: int, interval: int, stage: int) ->
 
 
 @inline
-def saving(layout: Layout, stream: Any, interval: int) -> int:
-    """Of one unit, as `Network.savings` defines it."""
-    leaves = stream.target == len(layout.travel_cost) - 1
-    intervals_left = len(layout.ratio) - 1 - signed(interval)
-    return layout.travel_cost[stream.source] + leaves * layout.interval_cost * intervals_left
+def limit_at(layout: Layout, group: int, interval: int, age: int) -> Any:
+    return minimum(
+        layout.max_flow[group, age], layout.flow_limit[row_of(layout.flow_limit, interval), group]
+    )
 
 
 @routine
@@ -93,6 +94,7 @@ def set_prices(layout: Layout, trace: Trace, horizon: int) -> None:
         interval = index(horizon - 1 - back)
         cells, volumes = trace.cells[interval], trace.volumes[interval]
         prices, later = trace.prices[interval], trace.prices[after(interval)]
+        capacity = layout.capacity[row_of(layout.capacity, interval)]
         for link in range(index(len(prices))):
             prices[link] = later[link]
         for member in range(index(len(cells))):
@@ -104,7 +106,7 @@ def set_prices(layout: Layout, trace: Trace, horizon: int) -> None:
                     np.float32(cell.limit),
                 )
                 demand = ratio * np.float32(volumes[stream.source])
-                supply = speed * np.float32(stream.capacity - volumes[stream.target])
+                supply = speed * np.float32(capacity[stream.target] - volumes[stream.target])
                 steep = _ONE / (_SOFTNESS * np.float32(cell.flow) + _ONE)
                 gain = np.float32(saving(layout, stream, interval))
                 gain += later[stream.target] - later[stream.source]

@@ -10,21 +10,22 @@ from utlsp.kernels.jit import index, inline, kernel, signed
 from utlsp.kernels.lanes import LANES, maximum, minimum
 from utlsp.kernels.layout import Layout
 from utlsp.kernels.rng import below, new_rng
-from utlsp.kernels.signals import copy_sequence, signal_rules
+from utlsp.kernels.rules import SignalRules, signal_rules
+from utlsp.kernels.signals import copy_sequence
 from utlsp.kernels.walk.cone import Cone, commit, new_cone, show, spread
-from utlsp.kernels.walk.moves import Moves, new_moves, propose
+from utlsp.kernels.walk.moves import Moves, keep_strict_rules, new_moves, propose
 from utlsp.kernels.walk.ranking import Ranking, estimate, new_ranking
 from utlsp.kernels.walk.trace import Trace, set_prices
-from utlsp.model.network import Array, Network
+from utlsp.model.network import NONE, Array, Network
 
 _LUCK = 1024
-_SWEEPS_PER_PRICING = 4
+SWEEPS_PER_PRICING = 4
 # A visit's moves start within this many minimum greens, so that less time is simulated.
 _WINDOW = 3
 
 
 class Walk(NamedTuple):
-    signals: Array
+    rules: SignalRules
     rng: Array
     luck: Array  # a table of exponential variates
     losses: Array  # the sum, and the count, of the logarithms of the losses met at heat 0
@@ -56,42 +57,46 @@ def wander(
 
     The sites take turns, from `turn` on: a neighbour's links are then still in the CPU's cache.
     """
-    horizon = len(layout.ratio)
     for done in range(0, moves, LANES):
-        visit, lanes = turn + done // LANES, minimum(LANES, moves - done)
-        if visit % (_SWEEPS_PER_PRICING * len(trace.stages)) == 0:
-            set_prices(layout, trace, horizon)
+        visit = turn + done // LANES
+        if visit % (SWEEPS_PER_PRICING * len(trace.stages)) == 0:
+            set_prices(layout, trace, len(layout.ratio))
         site = sites[visit % len(sites)]
-        signal = walk.signals[site]
-        # No earlier window reaches the first interval, so it is drawn more often.
-        first = maximum(0, below(walk.rng, horizon) - 2)
-        span = minimum(horizon - first, _WINDOW * signal.min_green)
-        propose(walk.moves, walk.rng, signal, trace.stages[site], first, span)
-        estimate(layout, trace, walk.cone, walk.ranking, walk.moves.shown, site, first)
-        if heat == 0:
-            _note_losses(walk, lanes)
-        # As in Metropolis's rule, each move may lose an exponential variate times the heat.
-        luck, best, chosen = index(below(walk.rng, _LUCK)), 0.0, -1
-        for lane in range(index(lanes)):
-            promise = walk.ranking.saved[0, lane] + heat * walk.luck[luck + lane]
-            if (promise >= best) & (walk.moves.differs[0, lane] != 0):
-                best, chosen = promise, signed(lane)
-        if chosen >= 0:
-            _try(layout, trace, walk, site, chosen, heat * walk.luck[luck + index(chosen)])
+        most_loss = choose(layout, trace, walk, site, minimum(LANES, moves - done), heat)
+        if most_loss >= 0:
+            first, end = show(layout, trace, site, walk.sequence)
+            saved = spread(layout, trace, walk.cone, site, first, end)
+            if -saved <= most_loss:
+                commit(trace, walk.cone, saved)
+                copy_sequence(walk.sequence, trace.stages[site])
+            else:
+                show(layout, trace, site, trace.stages[site])
 
 
 @inline
-def _try(layout: Layout, trace: Trace, walk: Walk, site: int, lane: int, most_loss: float) -> None:
-    sequence, current = walk.sequence, trace.stages[site]
-    for interval in range(index(len(sequence))):
-        sequence[interval] = trailing_zeros(walk.moves.shown[interval, lane])
-    first, end = show(layout, trace, site, sequence)
-    saved = spread(layout, trace, walk.cone, site, first, end)
-    if -saved <= most_loss:
-        commit(trace, walk.cone, saved)
-        copy_sequence(sequence, current)
-    else:
-        show(layout, trace, site, current)
+def choose(layout: Layout, trace: Trace, walk: Walk, site: int, lanes: int, heat: float) -> float:
+    """Puts the best of so many moves in `walk.sequence`. Returns what it may lose; −1 for none."""
+    signal, horizon = walk.rules.signals[site], len(layout.ratio)
+    # No earlier window reaches the first interval, so it is drawn more often.
+    first = maximum(0, below(walk.rng, horizon) - 2)
+    span = minimum(horizon - first, _WINDOW * signal.min_green)
+    propose(walk.moves, walk.rng, signal, trace.stages[site], first, span)
+    if signal.row != NONE:
+        keep_strict_rules(walk.moves, walk.rules, signal, trace.stages[site], first)
+    estimate(layout, trace, walk.cone, walk.ranking, walk.moves.shown, site, first)
+    if heat == 0:
+        _note_losses(walk, lanes)
+    # As in Metropolis's rule, each move may lose an exponential variate times the heat.
+    luck, best, chosen = index(below(walk.rng, _LUCK)), 0.0, -1
+    for lane in range(index(lanes)):
+        promise = walk.ranking.saved[0, lane] + heat * walk.luck[luck + lane]
+        if (promise >= best) & (walk.moves.differs[0, lane] != 0):
+            best, chosen = promise, signed(lane)
+    if chosen < 0:
+        return -1.0
+    for interval in range(index(horizon)):
+        walk.sequence[interval] = trailing_zeros(walk.moves.shown[interval, chosen])
+    return heat * walk.luck[luck + index(chosen)]
 
 
 @inline

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from utlsp.control.closed_loop import Change
 from utlsp.control.planning.modelling import INTERVAL_SECONDS, Modeller
+from utlsp.control.planning.stage_rules import with_stage_rules
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimator import Estimator
 from utlsp.errors import InputError
@@ -80,4 +81,6 @@ class _Recorder(Controller):
 
     def instance(self, name: str) -> Instance:
         modeller = Modeller(self._approaches, self._all_rules)
-        return modeller.instance(name, self._estimate, self._histories, shapes=True)
+        plain = modeller.instance(name, self._estimate, self._histories, shapes=True)
+        signals = map(with_stage_rules, plain.intersections, self._all_rules, self._histories)
+        return plain.model_copy(update={"intersections": list(signals)})

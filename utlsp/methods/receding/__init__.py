@@ -1,0 +1,1 @@
+"""The closed loop: a long instance, planned a window at a time."""
