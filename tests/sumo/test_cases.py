@@ -162,7 +162,7 @@ def test_the_audit_sees_what_the_scenarios_own_switches_do(case, tmp_path):
 
 def test_an_import_has_the_programmes_rules(tmp_path, cli):
     def imported(kind, limits):
-        greens = [NORTH, EAST, "GGGrrrrrrrrr"]
+        greens = ["GGggrrrr" * 2, "rrrrGGgg" * 2, "GGGG" + "r" * 12]
         phases = "".join(
             f'<phase duration="20" state="{green}" {limit}/>'
             f'<phase duration="4" state="{green.replace("G", "y").replace("g", "y")}"/>'
@@ -174,7 +174,7 @@ def test_an_import_has_the_programmes_rules(tmp_path, cli):
         [signal] = utlsp.load(tmp_path / "now.json").intersections
         return [(stage.id, stage.min_green, stage.max_green, stage.next) for stage in signal.stages]
 
-    limits = ['minDur="16" maxDur="46"', 'minDur="6" maxDur="26"', 'minDur="6" maxDur="21"']
+    limits = ['minDur="14" maxDur="46"', 'minDur="5" maxDur="26"', 'minDur="5" maxDur="21"']
     assert imported("actuated", limits) == [
         ("0", 4, 10, ("2",)),
         ("2", 2, 6, ("4",)),

@@ -67,6 +67,7 @@ def test_max_pressure_in_the_loop_is_max_pressure():
 
 def test_budgets():
     assert loop(planner="iabc", sn=5).evaluations == 30 * 500
+    assert loop(plan_evaluations=1).delay < 1.05 * utlsp.solve(GRID, "max-pressure").delay
     assert loop().schedule == loop().schedule
     assert utlsp.solve(GRID, "receding", evaluations=1234).evaluations == 1234
     cut = utlsp.solve(GRID, "receding", evaluations=1200, parameters={"plan_evaluations": 500})

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 import platformdirs
+from numba._dispatcher import compute_fingerprint
 
 from utlsp.kernels.subroutines import KernelCompiler, subroutine
 from utlsp.system.ownership import ROOT
@@ -26,6 +27,7 @@ _IMPORT = re.compile(r"\nfrom ((?:utlsp|milp)\.[\w.]+) import (\([^)]*|.*)")
 # An unsigned subscript spares the test for a negative one, which counts in the hottest loops.
 index: Any = np.uint64
 signed: Any = np.int64
+_dispatched: dict[tuple[Any, bytes], Callable[..., Any]] = {}
 
 
 def inline(function: Function) -> Function:
@@ -70,7 +72,10 @@ def dispatched(function: Any, *arguments: Any) -> Callable[..., Any]:
 
     Telling the types of named tuples takes longer than a short call does.
     """
-    return function.compile(tuple(map(function.typeof_pyval, arguments)))
+    key = function, compute_fingerprint(arguments)
+    if key not in _dispatched:
+        _dispatched[key] = function.compile(tuple(map(function.typeof_pyval, arguments)))
+    return _dispatched[key]
 
 
 def cache_root() -> Path:

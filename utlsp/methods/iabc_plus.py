@@ -34,8 +34,8 @@ _WARM, _WARM_SWEEPS, _WARM_REGION = 0.44 * HOT, 25, 30
 _HOT_REGION = (4, 24)
 _STEPS_PER_FLIGHT = 16
 # A sweep's share of the budget, and the most that a window gets, in scouts of its size.
-_SWEEPING, _SCOUTS_PER_WINDOW = 0.85, 20
-_AFTER_A_SWEEP, _SHARE_AFTER_A_SWEEP = 0.3 * HOT, 0.1  # Of the sweep's moves.
+_SWEEPING, _SCOUTS_PER_WINDOW = 0.8, 20
+_AFTER_A_SWEEP, _SHARE_AFTER_A_SWEEP = 0.06 * HOT, 0.1  # Of the sweep's moves.
 
 
 class IabcPlusParameters(Parameters):

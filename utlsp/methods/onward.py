@@ -20,17 +20,16 @@ STEPS_IN_AN_INTERVAL = 10  # To which a terminal cost is rounded. Finer steps ne
 
 
 class Playback:
-    """`first` is the interval that it has reached, with these `volumes` and green `ages`."""
+    """`first` is the interval that it has reached, and `rest` the network from there on."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self.first = network, 0
-        self.volumes, self.ages = network.vehicles, network.initial_age
+        self.first, self.rest = 0, network
         self._slopes, self._weight = np.zeros((2, len(network.source))), 0.0
 
     def window(self, stages: Array, length: int) -> Network:
         """The next intervals, at most to the horizon. `stages` is a whole valid schedule."""
-        span = slice(self.first, min(self._network.horizon, self.first + length))
-        return window(self._network, stages, self.volumes, self.ages, span)
+        rest, span = self.rest, slice(0, min(self.rest.horizon, length))
+        return window(rest, stages[:, self.first :], rest.vehicles, rest.initial_age, span)
 
     def play(self, stages: Array, length: int) -> None:
         step = self.window(stages, length)
@@ -38,12 +37,16 @@ class Playback:
         for interval in range(step.horizon):
             self._slopes = _MEMORY * self._slopes + _slopes(step, trajectory, interval)
             self._weight = _MEMORY * self._weight + 1
+        state, span = (
+            (trajectory.volumes[-1], trajectory.ages[-1]),
+            slice(step.horizon, self.rest.horizon),
+        )
+        self.rest = window(self.rest, stages[:, self.first :], *state, span)
         self.first += step.horizon
-        self.volumes, self.ages = trajectory.volumes[-1], trajectory.ages[-1]
 
     def onward_costs(self, intervals: int) -> Array:
         """[link of one scenario] of one unit over so many, in steps of the usual holding cost."""
-        network = self._network
+        network = self.rest
         costs = np.zeros(len(network.vehicles))
         sending, blocking = self._slopes / max(self._weight, 1)
         for _ in range(min(intervals, _INTERVALS_AHEAD) if self._weight else 0):

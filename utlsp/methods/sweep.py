@@ -21,8 +21,8 @@ from utlsp.search.result import State
 
 # In intervals, and longer where minimum greens are: a window, what is kept of it, and the longest
 # horizon that is better annealed whole.
-_WINDOW, _KEPT, _LONGEST_WHOLE = 16, 5, 24
-_STEPS_PER_WINDOW, _SHORTEST_STEP = 16, 512
+_WINDOW, _KEPT, _LONGEST_WHOLE = 12, 6, 24
+_STEPS_PER_WINDOW, _QUENCHES_PER_WINDOW, _SHORTEST_STEP = 16, 64, 512
 _PREFIX = "window_"
 
 
@@ -77,8 +77,10 @@ class Sweep:
         # Until the pace is known, steps are short.
         step = before / share / _STEPS_PER_WINDOW if share > 0 else 0
         step = min(moves, max(step, _SHORTEST_STEP), 2 * before + _SHORTEST_STEP)
+        # The last step is a short descent.
+        step = step if share < 1 else min(step, max(before / _QUENCHES_PER_WINDOW, _SHORTEST_STEP))
         window.advance(int(step), moves, min(1.0, share + 0.5 / _STEPS_PER_WINDOW))
-        if share + 1 / _STEPS_PER_WINDOW >= 1:
+        if share >= 1:
             self._keep(window, late=progress > (1 + self._due) / 2)
         return window.evaluations - before
 

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from utlsp.errors import InputError
 from utlsp.errors.validation import explain
+from utlsp.model.automaton import FOREVER
 from utlsp.model.decimals import ONE
 from utlsp.model.instance import Instance
 from utlsp.model.network import UNLIMITED, Array, Network
@@ -15,6 +16,7 @@ from utlsp.model.parts import Header, Intersection
 from utlsp.model.schedule import check_numbers, check_rules, numbers_from_ids
 from utlsp.model.simulator import simulate
 
+_LEAST_HISTORY = 24  # Intervals that are kept, even if no rule or green age looks back so far.
 _FIELDS = {"links": ("vehicles", "arrivals", "capacity"), "streams": ("ratio", "flow_limit")}
 
 
@@ -79,12 +81,14 @@ def later_instance(
             part if change.items() <= vars(part).items() else vars(part) | change
             for part, change in zip(given, changes, strict=True)
         ]
-    signals = zip(instance.intersections, shown.tolist(), strict=True)
+    network, span = instance.network, slice(first, first + horizon)
+    counts = network.rules.min_green, network.rules.max_green, network.rules.max_red
+    longest = (int(table.max(initial=0, where=table < FOREVER)) for table in counts)
+    memory = 1 + max(_LEAST_HISTORY, network.full_age, *longest)
+    signals = zip(instance.intersections, shown[:, -memory:].tolist(), strict=True)
     content: dict[str, Any] = {name: getattr(instance, name) for name in Header.model_fields}
     content |= parts | {"horizon": horizon}
-    content["intersections"] = [
-        _later_signal(*own, slice(first, first + horizon)) for own in signals
-    ]
+    content["intersections"] = [_later_signal(*own, span, memory) for own in signals]
     if versions > 1:
         content |= {
             "scenarios": changes_by_scenario(instance, base, traffic, horizon),
@@ -122,8 +126,10 @@ def _values(table: Array, field: str, resolution: int, horizon: int) -> list[Any
     return found
 
 
-def _later_signal(signal: Intersection, shown: list[int], intervals: slice) -> dict[str, Any]:
-    history = *signal.history, *(signal.stages[stage].id for stage in shown)
+def _later_signal(
+    signal: Intersection, shown: list[int], intervals: slice, memory: int
+) -> dict[str, Any]:
+    history = (*signal.history, *(signal.stages[stage].id for stage in shown))[-memory:]
     allowed = (signal.allowed or ())[intervals]
     binds = any(stages is not None for stages in allowed)
     return vars(signal) | {"history": history, "allowed": allowed if binds else None}

@@ -25,6 +25,9 @@ from utlsp.search.stop import Count, Seconds
 
 _USUAL_EVALUATIONS = 50_000  # For a plan, where there is no budget to share out.
 _LEAST_SECONDS = 1e-4
+# For each gene. A plan that had fewer is no start for the next, which would hold its last stage.
+_EVALUATIONS_FOR_A_START = 10
+_SHARED_OUT = 0.9  # Of the seconds that are left, so that a late plan does not cut off the last.
 
 
 class RecedingParameters(HostParameters):
@@ -79,13 +82,12 @@ def search(run: Run, parameters: RecedingParameters) -> None:
             break
         span = slice(first, min(network.horizon, first + parameters.window))
         outlook = look_ahead(
-            network, past.volumes, span, parameters.forecast, parameters.samples, rng
+            network, past.rest.vehicles, span, parameters.forecast, parameters.samples, rng
         )
         beyond = _terminal_delays(instance, past, span.stop, parameters.value_queues)
         ahead = later_instance(instance, stages[:, :first], span.stop - first, *outlook, beyond)
-        start = stages[:, span] if first or run.start is not None else None
         plans_left = math.ceil((network.horizon - first) / parameters.every)
-        guard.steer(stages, planner.plan(ahead, start, plans_left), first, signals)
+        guard.steer(stages, planner.plan(ahead, stages[:, span], plans_left), first, signals)
         past.play(stages, parameters.every)
     run.offer(stages, run.problem.cost(stages))
     planner.report()
@@ -107,7 +109,7 @@ class _Planner:
     def __init__(self, run: Run, parameters: RecedingParameters) -> None:
         self._run, self._parameters = run, parameters
         self._method, self._values = parameters.hosted()
-        self._plans = self._failures = 0
+        self._plans, self._failures, self._searched = 0, 0, run.start is not None
         self._planning = self._longest = 0.0  # Seconds.
         if self._method.needs_seconds and not (parameters.plan_seconds or run.stop.seconds):
             raise InputError(
@@ -119,7 +121,7 @@ class _Planner:
         run.finished()  # For its observer. Until the end there is no delay that a rule could meet.
         return run.cancel.is_set() or run.stop.share_used(run.seconds, run.evaluations) == 1
 
-    def plan(self, ahead: Instance, start: Array | None, plans_left: int) -> Array:
+    def plan(self, ahead: Instance, so_far: Array, plans_left: int) -> Array:
         """If the planner has no schedule in time, it is max-pressure's."""
         run = self._run
         result = solve(
@@ -127,7 +129,7 @@ class _Planner:
             self._method,
             seed=int(np.random.SeedSequence([run.seed, self._plans]).generate_state(1)[0]),
             parameters=dict(self._values),
-            start=start,
+            start=so_far if self._searched else None,
             stagnation=run.stop.stagnation,
             address=run.address,
             cancel=run.cancel,
@@ -138,6 +140,7 @@ class _Planner:
         run.overheads["startup"] += result.startup_seconds
         self._plans, self._planning = self._plans + 1, self._planning + result.seconds
         self._longest = max(self._longest, result.seconds)
+        self._searched = result.evaluations >= _EVALUATIONS_FOR_A_START * so_far.size
         if result.schedule is None:
             self._failures += 1
             return max_pressure(ahead.network)[0]
@@ -156,9 +159,8 @@ class _Planner:
         seconds, evaluations = given.plan_seconds, given.plan_evaluations
         if not _has_budget(given):
             if run.seconds_left is not None:
-                # One more share is kept back, so that the last plan is not cut off.
                 between = (run.seconds - self._planning) / max(1, self._plans)
-                seconds = run.seconds_left / (plans_left + 1) - between
+                seconds = _SHARED_OUT * run.seconds_left / plans_left - between
             if run.stop.evaluations:
                 evaluations = max(1, run.evaluations_left // plans_left)
             elif seconds is None:
