@@ -8,14 +8,18 @@ import numpy as np
 import utlsp
 from benchmarks.harness import instance, on_each_core, print_table, run_parts
 
-NOISES = {
-    "Mild: the defaults": {},
-    "Demand 0.6": {"demand": 0.6},
-    "Turning 0.6": {"turning": 0.6},
-    "Incidents 0.3": {"incidents": 0.3},
-    "Demand 1 and turning 1": {"demand": 1, "turning": 1},
+# The arguments of `generate`, and of `draw_scenarios`.
+CASES: dict[str, tuple[dict, dict]] = {
+    "One minute, mild noise": ({}, {}),
+    "One minute, demand and turning 1": ({}, {"demand": 1, "turning": 1}),
+    "One minute, incidents 0.3": ({}, {"incidents": 0.3}),
+    "One minute, load 0.2, demand 1": ({"load": 0.2}, {"demand": 1}),
+    "Two minutes, one-way streets, demand 0.6": ({"horizon": 24, "one_way": True}, {"demand": 0.6}),
+    "Five minutes, mild noise": ({"horizon": 60}, {}),
+    "Five minutes, load 0.3, mild noise": ({"horizon": 60, "load": 0.3}, {}),
+    "Five minutes, demand and turning 0.6": ({"horizon": 60}, {"demand": 0.6, "turning": 0.6}),
 }
-SEEDS, PLANNED, UNSEEN, TAIL_SHARE = range(1, 5), 32, 256, 4
+SEEDS, PLANNED, UNSEEN, TAIL_SHARE = range(11, 15), 32, 256, 4
 SECONDS = 1.0
 
 
@@ -39,12 +43,13 @@ def cost(options: argparse.Namespace) -> None:
     )
 
 
-def gains(load: float, noise: str, seed: int) -> list[float]:
+def gains(case: str, seed: int) -> list[float]:
     """Percent of the nominal plan's delay out of sample: in the mean, and twice in the tail."""
-    nominal = utlsp.generate(4, 4, horizon=12, load=load, seed=seed)
-    mean = utlsp.draw_scenarios(nominal, PLANNED, seed=seed, **NOISES[noise])
+    grid, noise = CASES[case]
+    nominal = utlsp.generate(4, 4, seed=seed, **grid)
+    mean = utlsp.draw_scenarios(nominal, PLANNED, seed=seed, **noise)
     tail = mean.model_copy(update={"tail": PLANNED // TAIL_SHARE})
-    unseen = utlsp.draw_scenarios(nominal, UNSEEN, seed=100 + seed, **NOISES[noise])
+    unseen = utlsp.draw_scenarios(nominal, UNSEEN, seed=100 + seed, **noise)
     plans = (utlsp.solve(own, seconds=SECONDS, seed=seed).schedule for own in (nominal, mean, tail))
     delays = np.sort([utlsp.evaluate(unseen, plan).delays for plan in plans])
     means, tails = delays.mean(axis=1), delays[:, -UNSEEN // TAIL_SHARE :].mean(axis=1)
@@ -52,15 +57,13 @@ def gains(load: float, noise: str, seed: int) -> list[float]:
 
 
 def value(options: argparse.Namespace) -> None:
-    cases = [(load, noise) for load in (0.5, 1.0) for noise in NOISES]
-    found = on_each_core(gains, [(*case, seed) for case in cases for seed in SEEDS])
+    found = on_each_core(gains, [(case, seed) for case in CASES for seed in SEEDS])
     rows = (
-        [*case, *(f"{own.mean():.1f} ({own.min():.1f})" for own in table.T)]
-        for case, table in zip(cases, np.reshape(found, (len(cases), len(SEEDS), -1)), strict=True)
+        [case, *(f"{own.mean():.1f} ({own.min():.1f})" for own in table.T)]
+        for case, table in zip(CASES, np.reshape(found, (len(CASES), len(SEEDS), -1)), strict=True)
     )
     header = [
-        "Load",
-        "Noise",
+        "Case",
         "Mean, by the mean's plan",
         "Tail, by it",
         "Tail, by the tail's plan",

@@ -174,5 +174,5 @@ def _timings(
         }
 
 
-METHOD = Method(search, IslandsParameters, cores=lambda parameters: parameters.islands, version=2)
+METHOD = Method(search, IslandsParameters, cores=lambda parameters: parameters.islands, version=3)
 PLAN_METHOD = Method(search, PlanIslandsParameters, cores=METHOD.cores)

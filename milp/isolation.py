@@ -69,7 +69,8 @@ def listen(
         try:
             kind, content = child.connection.recv()
         except (EOFError, ConnectionError):
-            run.details["solver_error"] = "the solver's process died; it may be out of memory"
+            if not run.proven:
+                run.details["solver_error"] = "the solver's process died; it may be out of memory"
             break
         match kind:
             case "solving":

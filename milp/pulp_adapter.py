@@ -82,4 +82,4 @@ class Problem:
         # `status` says "Optimal" after a time-out too.
         proven = self._lp.sol_status == pulp.LpSolutionOptimal
         found = proven or self._lp.sol_status == pulp.LpSolutionIntegerFeasible
-        return found, float(self._lp.objective.value()) if proven else None
+        return found, float(self._lp.objective.value() or 0) if proven else None

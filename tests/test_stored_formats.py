@@ -127,3 +127,10 @@ def test_a_timing_problem_and_its_result_still_open():
     result = json.loads((STORED / "v6/result.json").read_text())
     assert problem.hash == result["instance_hash"]
     assert load_schedule(STORED / "v6/result.json", problem) == result["schedule"]
+
+
+def test_an_instance_with_rules_and_scenarios_keeps_its_hash_and_delay():
+    instance = utlsp.load(STORED / "v8/scenarios.json")
+    result = json.loads((STORED / "v8/scenarios-result.json").read_text())
+    assert instance.hash == result["instance_hash"]
+    assert utlsp.evaluate(instance, result["schedule"]).delay == result["delay"]

@@ -10,6 +10,7 @@ import pytest
 
 import utlsp
 from tests.conftest import UTLSP, alive, descendants, wait_for
+from tests.networks import eventful
 
 GRID = utlsp.load("grid-4x4-30s")
 
@@ -124,3 +125,10 @@ def test_ray_sends_nothing_outside(tmp_path):
 def test_a_wrong_address_is_named(cli, command, address):
     done = cli(*command, "grid-3x3-30s", "--address", address, status=2)
     assert address in done.stderr
+
+
+def test_islands_keep_rules_in_scenarios_on_a_long_horizon():
+    instance = eventful(utlsp.generate(1, 2, horizon=60, seed=3), 3, scenarios=[3])
+    result = islands(instance, islands=2)
+    assert result.evaluations == 60_001
+    assert result.delay < utlsp.solve(instance, "max-pressure").delay

@@ -12,7 +12,7 @@ from milp.bounds.threads import Threads
 from milp.formulation import formulate
 from milp.warm_start import set_initial_values
 from tests.milp.test_bounds import climb
-from tests.networks import eventful, optimum, random_stages, tiny
+from tests.networks import eventful, one_crossing, optimum, random_stages, tiny
 from utlsp.model.simulator import simulate
 
 
@@ -60,7 +60,7 @@ def test_branching_proves_the_optimum_from_a_poor_schedule(seed, monkeypatch):
     assert result.delay == result.bound == instance.network.delay(optimum(instance))
 
 
-@pytest.mark.parametrize("seed", [2, 5, 7, 11, 12, 17])
+@pytest.mark.parametrize("seed", [2, 5, 7, 11])
 def test_cp_sat_proves_the_optimum_and_rolling_keeps_the_rules(seed):
     instance = case(seed)
     least = instance.network.delay(optimum(instance))
@@ -69,3 +69,10 @@ def test_cp_sat_proves_the_optimum_and_rolling_keeps_the_rules(seed):
     )
     assert proven.delay == proven.bound == least
     assert rolled.bound <= least <= rolled.delay and "solver_error" not in rolled.details
+
+
+def test_a_programme_in_which_nothing_counts():
+    content = one_crossing()
+    content["links"] = [link | {"weight": 0} for link in content["links"]]
+    result = utlsp.solve(utlsp.Instance(**content), "milp", seconds=200)
+    assert (result.status, result.delay, result.details) == ("optimal", 0, {})

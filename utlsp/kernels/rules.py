@@ -17,8 +17,8 @@ from utlsp.model.network import NONE, Array, Network
 
 _broken_rules, _lasted_after = inline(automaton.broken_rules), inline(automaton.lasted_after)
 _red_after, _longest_count = inline(automaton.red_after), inline(automaton.longest_count)
-# After this many steps back, a wish is given up.
-_MOST_RETREATS = 20_000
+# After this many steps into dead ends, a wish is given up.
+_MOST_STEPS = 80_000
 _DEAD_ENDS_FOR_A_GENE, _MOST_DEAD_ENDS = 256, 2**20
 _MIXER = np.int64(0x2545F4914F6CDD1D)
 
@@ -153,7 +153,7 @@ def follow_wish(rules: SignalRules, signal: Any, first: int) -> bool:
     while interval < len(rules.wish):
         here = path[index(interval)]
         if here.tries == signal.stage_count + 1:
-            if interval == first or retreats == _MOST_RETREATS:
+            if interval == first or retreats * signal.stage_count > _MOST_STEPS:
                 return False
             dead[index(here.key & len(dead) - 1)] = here.key
             interval, retreats = interval - 1, retreats + 1

@@ -1,6 +1,6 @@
 """`anneal`: one trajectory, cooled once over the whole budget. It is the colony's control."""
 
-from utlsp.methods.walker import HOT, Walker, temperature, walker_method
+from utlsp.methods.walker import HOT, Walker, walker_method
 from utlsp.search.method import Parameters
 
 
@@ -10,7 +10,7 @@ class AnnealParameters(Parameters):
 
 class Anneal(Walker):
     def _search(self, moves: int, progress: float) -> None:
-        self._wander(self.sites, moves, temperature(HOT, progress))
+        self._cool(self.sites, moves, HOT, progress)
 
 
 METHOD = walker_method(Anneal, AnnealParameters, version=2)

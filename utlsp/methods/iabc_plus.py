@@ -15,7 +15,7 @@ import numpy as np
 
 from utlsp.kernels.lanes import LANES
 from utlsp.methods.sweep import Sweep, is_long, window_length
-from utlsp.methods.walker import HOT, Walker, longest_step, temperature, walker_method
+from utlsp.methods.walker import HOT, Walker, longest_step, walker_method
 from utlsp.model.neighbours import Neighbours
 from utlsp.model.network import Array, Network
 from utlsp.search.method import Parameters
@@ -78,7 +78,7 @@ class IabcPlus(Walker):
 
     def _search(self, moves: int, progress: float) -> None:
         if self.confined:  # Islands that share a schedule are one scout between them.
-            self._wander(self.sites, moves, temperature(HOT, progress))
+            self._cool(self.sites, moves, HOT, progress)
             return
         if self._to_sweep:
             self._sweep_on(moves, progress)
@@ -89,7 +89,7 @@ class IabcPlus(Walker):
         moves = min(moves, flight.moves - flight.done, step)
         share = max((flight.done + moves / 2) / flight.moves, hurry)
         sites = np.array(flight.sites) if flight.sites else self.sites
-        self._wander(sites, moves, temperature(flight.hot, share))
+        self._cool(sites, moves, flight.hot, share)
         flight.done += moves
         if flight.done >= flight.moves or hurry >= 1:
             self._land(flight, progress)

@@ -21,6 +21,8 @@ from utlsp.search.run import Run
 HOT, COLD = 0.17, 0.06
 # The last part of a cooling drops quickly from COLD, to settle in the nearest optimum.
 _QUENCH = 0.06
+# With scenarios, the scale is only one scenario's, so a cooling begins and ends at these multiples.
+_WIDER_IN_SCENARIOS = 4.0, 0.45
 _DESCENT_SWEEPS = 4
 _FEWEST_DESCENT_VISITS = 256
 _STEP_MOVE_INTERVALS = 400_000
@@ -50,6 +52,7 @@ class Walker(RegionalColony):
         self.choices = np.flatnonzero(network.stage_count > 1)
         self.sites = self.choices  # Where it may walk.
         self.confined = False
+        self._wider = _WIDER_IN_SCENARIOS if network.scenarios > 1 else (1.0, 1.0)
         self.scale = 0.0  # In ticks, once measured.
         self.longest_step = longest_step(network.horizon)
         self._descent = LANES * max(_FEWEST_DESCENT_VISITS, _DESCENT_SWEEPS * len(self.choices))
@@ -111,6 +114,13 @@ class Walker(RegionalColony):
         for name in _SCALARS:
             setattr(self, name, state[name].item())
         self.walking.restore(state)
+
+    def _cool(self, sites: Array, moves: int, hot: float, share: float) -> None:
+        """After `share` of a cooling from `hot`."""
+        first, last = self._wider
+        self._wander(
+            sites, moves, temperature(hot, share) * first * (last / first) ** min(share, 1)
+        )
 
     def _wander(self, sites: Array, moves: int, heat: float) -> None:
         turn = self.evaluations // LANES

@@ -115,7 +115,7 @@ def find_sequence(automaton: Automaton, allowed: tuple[int, ...]) -> tuple[int, 
 
     path, untried = [automaton.start], [options(automaton.start, 0)]
     dead, deepest, broken = set[tuple[int, State]](), 0, 0
-    while path and len(dead) < limits.RULE_STATES:
+    while path and len(dead) * automaton.stage_count < limits.RULE_STEPS:
         if untried[-1]:
             _, state = untried[-1].pop()
             if len(path) == len(allowed):

@@ -12,8 +12,8 @@ WEIGHT = 10_000
 SCENARIOS = 10_000
 # Kernels hold scenarios in blocks of this many, so a part of a block takes as much memory.
 SCENARIO_BLOCK = 32
-# States that are tried in looking for one sequence that keeps a signal's rules.
-RULE_STATES = 100_000
+# Steps into dead ends, in looking for one sequence that keeps a signal's rules.
+RULE_STEPS = 200_000
 METRES = 10**12
 # (links + streams) × intervals × scenarios, which is what memory grows with.
 CELLS = 40_000_000

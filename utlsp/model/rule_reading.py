@@ -110,4 +110,4 @@ def _explained(end: DeadEnd) -> str:
     cause = f"at interval {end.interval}, every stage breaks {names}"
     if end.proven:
         return f"no schedule can keep its rules: {cause}"
-    return f"no schedule that keeps its rules was found in {limits.RULE_STATES:,} tries: {cause}"
+    return f"no schedule that keeps its rules was found in {limits.RULE_STEPS:,} tries: {cause}"

@@ -43,8 +43,9 @@ def plot_interval(
         capstyle="butt",
     )
     axes.add_collection(links)
-    narrowed = [streets.links[link].mean(axis=0) for link in incidents(instance.network, interval)]
-    x, y = np.reshape(narrowed, (-1, 2)).T
+    narrowed = [streets.links[link] for link in incidents(instance.network, interval)]
+    # Near the upstream end, which leaves the middle to the count.
+    x, y = np.reshape([0.8 * line[0] + 0.2 * line[1] for line in narrowed], (-1, 2)).T
     axes.scatter(x, y, s=3 * size**2, zorder=4, **_INCIDENT)
     shares = green_shares(instance.network.first_scenario, interval, trajectory.ages[interval])
     stop_lines = np.array([line[-1] for line in streets.links])
