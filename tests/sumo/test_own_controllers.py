@@ -3,7 +3,7 @@
 import pytest
 
 import utlsp
-from tests.scenarios import ONE_JUNCTION, assert_safe, run, scenario, shown
+from tests.scenarios import ONE_JUNCTION, assert_safe, programme, run, scenario, shown
 
 STAGES = ["GGgrrrGGgrrr", "rrrGGgrrrGGg"]
 CODE = """
@@ -31,6 +31,10 @@ elsewhere = lambda observation: {"A1": 0}
 beyond = lambda observation: {"A0": 2}
 fraction = lambda observation: {"A0": 0.5}
 listed = lambda observation: [1]
+
+eager = from_sumo_rl(lambda signal, state: 1 - state[:2].argmax(), min_green=20)
+patient = from_sumo_rl(lambda signal, state: state[:2].argmax() ^ int(state[2]), min_green=20)
+first = from_sumo_rl(lambda signal, state: 0)
 """
 
 
@@ -52,6 +56,23 @@ def test_a_policy_from_sumo_rl_gets_its_observation(folder, monkeypatch):
     ours, own = (run(folder / "s.sumocfg", controller=c).summary for c in ("mine:trained", "own"))
     assert ours["controller"] == "longest_queue"
     assert ours["delay"] < own["delay"]
+
+
+def test_an_action_that_sumo_rl_would_discard_is_discarded(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    eager, patient = (
+        run(folder / "s.sumocfg", controller=c) for c in ("mine:eager", "mine:patient")
+    )
+    assert len(shown(eager)["A0"]) > 5 and shown(eager) == shown(patient)
+
+
+def test_actions_are_numbered_by_the_first_programme(folder, tmp_path):
+    north, east = ([(s, 30), (s.replace("G", "y").replace("g", "y"), 3)] for s in STAGES)
+    path = scenario(
+        tmp_path, [*ONE_JUNCTION, "--no-turnarounds"], additional=programme(*east, *north)
+    )
+    result = run(path, controller=f"{folder}/mine.py:first", duration=40)
+    assert shown(result)["A0"][-1][1] == STAGES[0]
 
 
 @pytest.mark.parametrize(

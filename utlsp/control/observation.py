@@ -21,6 +21,7 @@ class SignalView:
     lanes: Mapping[str, float]  # Those that end at its stop lines, in its lights' order: lengths.
     lights: Mapping[int, tuple[str, ...]]  # The lanes that each light governs.
     pedestrians: Mapping[int, int]  # How many wait at each light.
+    first_phases: tuple[str, ...] = ()  # As `phases`, of the programme whose name comes first.
 
 
 @dataclass(frozen=True)
@@ -57,4 +58,5 @@ def _signal_view(guard: Guard, view: TrafficView, approaches: Approaches) -> Sig
         lanes={c.source: approaches.lanes[c.source].length for c in connections},
         lights=lights,
         pedestrians={light: view.waiting.get(edge, 0) for light, edge in crossings.items()},
+        first_phases=guard.signal.first_states,
     )

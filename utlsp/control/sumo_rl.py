@@ -21,8 +21,11 @@ def from_sumo_rl(
 ) -> Callable[[], ControlFunction]:
     """`policy(signal id, default observation)` returns the number of a green phase.
 
-    The times are those that it was trained with. They shape its observation, not the lights.
+    The times are those that it was trained with. As in sumo-rl, an action counts only once
+    `yellow_time + min_green` have passed since the last change. The lights keep their own times.
     """
+
+    hold = yellow_time + min_green - 1e-6
 
     class Policy:
         label = getattr(policy, "__name__", "sumo-rl")
@@ -36,20 +39,23 @@ def from_sumo_rl(
                 self._next_at = observation.time + delta_time
                 for name, signal in observation.signals.items():
                     actions = _actions(signal)
-                    state = _vector(observation, signal, actions, yellow_time + min_green)
+                    state = _vector(observation, signal, actions, hold)
                     action = int(policy(name, state))
                     if not 0 <= action < len(actions):
                         raise ValueError(
                             f"signal {name} has {len(actions)} actions, and no {action}"
                         )
-                    self._requests[name] = _closest(actions[action], signal.stages)
+                    if signal.seconds >= hold:
+                        self._requests[name] = _closest(actions[action], signal.stages)
             return self._requests
 
     return Policy
 
 
 def _actions(signal: SignalView) -> list[str]:
-    return [state for state in signal.phases if "y" not in state and state.strip("rs")]
+    """sumo-rl takes them from the first programme, whichever is in force."""
+    phases = signal.first_phases or signal.phases
+    return [state for state in phases if "y" not in state and state.strip("rs")]
 
 
 def _closest(state: str, choices: tuple[str, ...] | list[str]) -> int:

@@ -65,3 +65,4 @@ class Timetable(NamedTuple):
     refusal: str | None = None  # Why the signal must keep its own logic.
     programmes: tuple[str, ...] = ()  # The names of all that it has, in force or not.
     unread: tuple[str, ...] = ()  # Parameters of its programmes whose meaning is unknown.
+    first_states: tuple[str, ...] = ()  # The phases of the first of its `programmes`.

@@ -62,9 +62,10 @@ def _read(name: str, area: StudyArea, safety: SafetyOptions) -> Signal | str:
     )
     if longest > LONGEST_TIME_SECONDS:
         return f"it has a safety time of {longest:g} s, and the limit is {LONGEST_TIME_SECONDS} s"
+    first_states = area.timetables[name].first_states
     switches, programmes = zip(*entries, strict=True)
     all_rules = tuple(by_name[programme.name] for programme in programmes)
-    return Signal(name, geometry, switches, all_rules, area.step, safety.max_red)
+    return Signal(name, geometry, switches, all_rules, area.step, safety.max_red, first_states)
 
 
 def _meters(rules: ProgrammeRules, geometry: JunctionGeometry) -> bool:

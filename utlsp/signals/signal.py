@@ -52,6 +52,7 @@ class Signal:
     all_rules: tuple[ProgrammeRules, ...]
     step: float
     wanted_max_red: float | None
+    first_states: tuple[str, ...] = ()  # See `Timetable`.
 
     @property
     def connections(self) -> Sequence[Connection]:

@@ -70,7 +70,8 @@ def read_timetable(
     if list(programmes) == [_OFF]:
         return Timetable((), "it is switched off", tuple(logics))
     entries = tuple((time, programmes[label]) for time, label in switches)
-    return Timetable(entries, None, tuple(logics), tuple(dict.fromkeys(unread)))
+    first = tuple(phase.state for phase in next(iter(logics.values())).phases)
+    return Timetable(entries, None, tuple(logics), tuple(dict.fromkeys(unread)), first)
 
 
 def _refusal(label: str, logic: Any, written: list[Any]) -> str | None:
