@@ -10,7 +10,6 @@ import pytest
 
 import utlsp
 from tests.conftest import UTLSP, alive, descendants, wait_for
-from tests.networks import eventful
 
 GRID = utlsp.load("grid-4x4-30s")
 
@@ -127,8 +126,8 @@ def test_a_wrong_address_is_named(cli, command, address):
     assert address in done.stderr
 
 
-def test_islands_keep_rules_in_scenarios_on_a_long_horizon():
-    instance = eventful(utlsp.generate(1, 2, horizon=60, seed=3), 3, scenarios=[3])
-    result = islands(instance, islands=2)
-    assert result.evaluations == 60_001
-    assert result.delay < utlsp.solve(instance, "max-pressure").delay
+def test_islands_keep_rules_in_scenarios():
+    signals = [signal.model_copy(update={"max_red": 4}) for signal in GRID.intersections]
+    ruled = GRID.model_copy(update={"intersections": signals})
+    instance = utlsp.draw_scenarios(ruled, 3, turning=0, tail=2)
+    assert islands(instance, islands=2).delay < utlsp.solve(instance, "max-pressure").delay

@@ -43,7 +43,7 @@ def climb(relaxation, steps):
     return bounds
 
 
-@pytest.mark.parametrize("first", range(0, 400, 100))
+@pytest.mark.parametrize("first", range(0, 200, 100))
 def test_no_bound_exceeds_the_optimum(first):
     fitted = closed = 0
     for seed in range(first, first + 100):

@@ -28,7 +28,7 @@ def planted(instance, kind, level=0):
     run.offer(schedules[costs.argmax()])
     run.offer_bound(range_bound(reach))
     prices = kind(reach, level, run.best, Threads(1)).save()
-    return run, Root(kind, reach, level, run.best, prices), costs
+    return run, Root(kind, instance.network, reach, level, run.best, prices), costs
 
 
 def crossings(seed, **changes):

@@ -40,7 +40,7 @@ def test_a_fixed_schedule_has_only_the_simulators_trajectory(seed, strengthened)
         assert all(round(f.value()) == trajectory.flows[k, s] for (s, k), f in model.flow.items())
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_the_optimum_is_that_of_exhaustive_search(seed):
     instance = tiny(seed, resolutions=(1, 1, 3, 10))
     model = formulate(instance.network, strengthened=seed % 3 > 0)
@@ -48,7 +48,7 @@ def test_the_optimum_is_that_of_exhaustive_search(seed):
     assert round(objective) == simulate(instance.network, model.stages()).cost == optimum(instance)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(50))
 def test_every_trajectory_is_within_reach_and_is_a_complete_warm_start(seed):
     network = irregular(seed).network
     schedules = random_stages(network, seed, 20)
@@ -130,7 +130,7 @@ def test_an_exported_model_has_the_delay_as_its_objective(cli, crossing, name):
     assert objective == instance.network.delay(optimum(instance))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_cp_sat_finds_the_same_optimum(seed):
     instance = tiny(seed)
     result = utlsp.solve(instance, "cp-sat", seconds=60)

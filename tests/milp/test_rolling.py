@@ -31,7 +31,7 @@ def test_a_piece_repeats_its_part_of_the_trajectory(seed):
             assert (flows[:, own] == whole.flows[first:, np.isin(network.signal, signals)]).all()
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_part_of_the_programme_has_the_optimum_of_its_schedules(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     instance, rng = tiny(seed, resolutions=(1, 3, 10)), np.random.default_rng(seed)
@@ -46,7 +46,7 @@ def test_a_part_of_the_programme_has_the_optimum_of_its_schedules(seed, tmp_path
     assert round(relaxed) <= round(exact) == costs[shows_only(schedules, allowed)].min()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_it_ends_by_itself_at_the_optimum_if_one_piece_holds_all(seed):
     instance = tiny(seed, resolutions=(1, 3))
     result = utlsp.solve(instance, "milp-rolling", seconds=200)

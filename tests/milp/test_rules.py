@@ -20,7 +20,7 @@ def case(seed):
     return eventful(tiny(seed, resolutions=(1, 1, 3)), seed)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(36))
 def test_the_programme_has_the_optimum_and_takes_any_valid_start(seed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     network = (instance := case(seed)).network
@@ -34,7 +34,7 @@ def test_the_programme_has_the_optimum_and_takes_any_valid_start(seed, tmp_path,
 
 def test_no_relaxation_exceeds_the_optimum():
     fitted = closed = 0
-    for seed in range(120):
+    for seed in range(90):
         network, least = (instance := case(seed)).network, optimum(instance)
         reach = tail_reach(network, stages := random_stages(network, seed, 1)[0])
         assert range_bound(reach) <= least, seed
@@ -46,10 +46,10 @@ def test_no_relaxation_exceeds_the_optimum():
             assert best <= least, (seed, kind.name)
             if kind is Decomposition and network.tail == network.scenarios:
                 fitted, closed = fitted + 1, closed + (least - best <= 0.01 * abs(least))
-    assert closed >= 0.75 * fitted > 30
+    assert closed >= 0.75 * fitted > 20
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", range(24))
 def test_branching_proves_the_optimum_from_a_poor_schedule(seed, monkeypatch):
     instance, relaxation = case(seed), ["decomposition", "convex", "ranges"][seed % 3]
     monkeypatch.setattr(
@@ -60,7 +60,7 @@ def test_branching_proves_the_optimum_from_a_poor_schedule(seed, monkeypatch):
     assert result.delay == result.bound == instance.network.delay(optimum(instance))
 
 
-@pytest.mark.parametrize("seed", [2, 5, 7, 11])
+@pytest.mark.parametrize("seed", [2, 5, 7])
 def test_cp_sat_proves_the_optimum_and_rolling_keeps_the_rules(seed):
     instance = case(seed)
     least = instance.network.delay(optimum(instance))

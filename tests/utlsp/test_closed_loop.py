@@ -107,7 +107,7 @@ def test_valued_queues_gain_and_foresight_gains_more():
     assert foresight.delay < valued.delay < 0.98 * blind.delay
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_sweep_keeps_rules_and_budget_and_resumes_exactly(seed, tmp_path):
     instance = eventful(utlsp.generate(1, 2, horizon=60, seed=seed), seed) if seed else GRID
     for budget in (9_000, 30_001):

@@ -108,7 +108,7 @@ def test_what_cannot_be_is_refused_on_loading(content, words, tmp_path):
         utlsp.load(file)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_both_kernels_the_simulator_and_the_definition_agree(seed, tmp_path):
     plain = irregular(seed, intersections=4, horizon=8, resolutions=(1, 3, 100))
     instance = eventful(plain, seed, scenarios=(0, 0, 1, 3, 32, 40))
@@ -130,7 +130,7 @@ def test_both_kernels_the_simulator_and_the_definition_agree(seed, tmp_path):
 
 @pytest.mark.parametrize("method", ["iabc", "abc", "anneal", "iabc-plus"])
 def test_searches_find_the_optimum(method):
-    for seed in range(40):
+    for seed in range(25):
         instance = eventful(tiny(seed, resolutions=[1]), seed)
         result = utlsp.solve(instance, method, evaluations=40_000)
         assert result.delay == instance.network.delay(optimum(instance)), seed

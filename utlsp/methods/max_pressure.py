@@ -41,8 +41,9 @@ def max_pressure(network: Network) -> tuple[Array, int]:
         stays = (shown != NONE) & ((owed > 0) | (current >= pressures.max(axis=1)))
         owed = np.where(stays, owed, rules.shortest) - 1
         shown = np.where(stays, shown, pressures.argmax(axis=1))
-        guard.steer(stages, shown[strict, None], interval, strict)
-        shown[strict], owed[strict] = stages[strict, interval], 0
+        if len(strict):
+            guard.steer(stages, shown[strict, None], interval, strict)
+            shown[strict], owed[strict] = stages[strict, interval], 0
         stages[:, interval] = shown
         ages = green_ages(network, ages, shown)
         flows = service * (ages > 0)

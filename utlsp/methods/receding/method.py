@@ -4,9 +4,10 @@ import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from utlsp.errors import InputError
+from utlsp.errors.validation import explain
 from utlsp.methods.guard import Guard
 from utlsp.methods.max_pressure import max_pressure
 from utlsp.methods.onward import STEPS_IN_AN_INTERVAL, Playback
@@ -85,7 +86,10 @@ def search(run: Run, parameters: RecedingParameters) -> None:
             network, past.rest.vehicles, span, parameters.forecast, parameters.samples, rng
         )
         beyond = _terminal_delays(instance, past, span.stop, parameters.value_queues)
-        ahead = later_instance(instance, stages[:, :first], span.stop - first, *outlook, beyond)
+        try:
+            ahead = later_instance(instance, stages[:, :first], span.stop - first, *outlook, beyond)
+        except ValidationError as error:
+            raise InputError(f"the window at interval {first}: {explain(error, {})}") from None
         plans_left = math.ceil((network.horizon - first) / parameters.every)
         guard.steer(stages, planner.plan(ahead, stages[:, span], plans_left), first, signals)
         past.play(stages, parameters.every)
