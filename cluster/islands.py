@@ -16,6 +16,7 @@ from cluster.hosted_search import HostedSearch, SearchSettings
 from cluster.island import Orders, new_colony
 from utlsp.errors import InputError
 from utlsp.methods.driving import progress_of
+from utlsp.methods.sweep import is_long
 from utlsp.search.catalogue import (
     DEFAULT_METHOD,
     late_imports_of,
@@ -23,7 +24,7 @@ from utlsp.search.catalogue import (
 from utlsp.search.colony import Colony, RegionalColony
 from utlsp.search.hosting import HostParameters
 from utlsp.search.method import Method
-from utlsp.search.problem import PLANS, Kind
+from utlsp.search.problem import PLANS, WINDOWS, Kind
 from utlsp.search.run import Run
 from utlsp.search.users_code import users_code_in
 
@@ -109,6 +110,7 @@ def search(run: Run, parameters: IslandsParameters) -> None:
     topology = parameters.topology
     if topology == "auto":
         large = run.network.shape[0] >= _SMALLEST_REGION * islands
+        large = large and not (parameters.kind is WINDOWS and is_long(run.network))
         topology = "regions" if large and issubclass(colony, RegionalColony) else "ring"
     exchange = (
         ShareRegions(run, islands) if topology == "regions" else Migrate(run, islands, topology)

@@ -35,6 +35,7 @@ _HOT_REGION = (4, 24)
 _STEPS_PER_FLIGHT = 16
 # A sweep's share of the budget, and the most that a window gets, in scouts of its size.
 _SWEEPING, _SCOUTS_PER_WINDOW = 0.8, 20
+_TOO_LATE_TO_SWEEP = 0.15  # If the descent has taken this share, setting up windows takes the rest.
 _AFTER_A_SWEEP, _SHARE_AFTER_A_SWEEP = 0.06 * HOT, 0.1  # Of the sweep's moves.
 
 
@@ -80,6 +81,7 @@ class IabcPlus(Walker):
         if self.confined:  # Islands that share a schedule are one scout between them.
             self._cool(self.sites, moves, HOT, progress)
             return
+        self._to_sweep &= bool(self.sweep) or progress < _TOO_LATE_TO_SWEEP
         if self._to_sweep:
             self._sweep_on(moves, progress)
             return
