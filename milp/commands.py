@@ -1,4 +1,4 @@
-"""`utlsp export` and `utlsp bound`."""
+"""`utlsp export`, `utlsp bound` and `utlsp check`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,10 +7,11 @@ import typer
 
 import utlsp
 from utlsp.cli import options
-from utlsp.cli.output import show
+from utlsp.cli.output import number, show
 from utlsp.cli.solve import finish, solve_watched
 from utlsp.files.atomic import check_writable, replacing
 from utlsp.search.problem import window_only
+from utlsp.search.solving import bound_budget
 
 
 def export(
@@ -38,7 +39,15 @@ def export(
 
 def bound(
     instance: options.InstanceArgument,
-    seconds: Annotated[float, typer.Option(help="Time, without compiling.")] = 30,
+    seconds: Annotated[
+        float | None, typer.Option(help="Time, without compiling. 30 if no budget is given.")
+    ] = None,
+    evaluations: Annotated[
+        int | None, typer.Option(help="A budget in steps of one link and interval. Repeatable.")
+    ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(help="Write what proves the bound, for `utlsp check`.")
+    ] = None,
     settings: options.SetOption = None,
     seed: options.SeedOption = 0,
     address: Annotated[
@@ -52,10 +61,30 @@ def bound(
 ) -> None:
     """Prove a lower bound on the delay, beside a good schedule. Ctrl-C keeps the best so far."""
     problem = window_only(utlsp.load(instance), "bound")
-    if out:
-        check_writable(out, instance)
-    parameters = options.parse_settings(settings)
+    for file in filter(None, (out, certificate)):
+        check_writable(file, instance)
+    if out and certificate and out.resolve() == certificate.resolve():
+        raise utlsp.InputError(f"{out}: --out and --certificate must be two files")
     result = solve_watched(
-        problem, "bound", seconds=seconds, seed=seed, parameters=parameters, address=address
+        problem,
+        "bound",
+        seed=seed,
+        parameters=options.parse_settings(settings),
+        address=address,
+        certificate=certificate,
+        **bound_budget(seconds, evaluations),
     )
     finish(result, out, as_json)
+
+
+def check(
+    instance: options.InstanceArgument,
+    certificate: Annotated[Path, typer.Argument(help="A file from `utlsp bound --certificate`.")],
+    as_json: options.JsonOption = False,
+) -> None:
+    """Check a certificate in exact arithmetic, and print the lower bound that it proves."""
+    problem = window_only(utlsp.load(instance), "check")
+    proven = utlsp.check(problem, certificate)
+    delay = number(proven, unit=" vehicle-seconds")
+    facts = {"instance": problem.name, "instance_hash": problem.hash, "bound": proven}
+    show(as_json, facts, f"No schedule of {problem.name} has a delay under {delay}.")

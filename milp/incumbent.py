@@ -1,5 +1,7 @@
 """A good schedule for an exact method to start from or to prove."""
 
+import math
+
 from utlsp.search.catalogue import DEFAULT_METHOD, find_method
 from utlsp.search.run import Run
 
@@ -15,13 +17,18 @@ def take_start(run: Run) -> None:
 
 
 def find_incumbent(run: Run, share: float) -> None:
-    """Lends the first share of the run's time to the default colony."""
-    colony, whole = find_method(DEFAULT_METHOD), run.stop
+    """Lends the default colony this share of the run's evaluations, or else of its time."""
+    colony, whole, start = find_method(DEFAULT_METHOD), run.stop, run.start
     intersections, horizon = run.network.shape
-    most = min(_MOST_EVALUATIONS_PER_GENE * intersections * horizon, run.evaluations_left)
-    seconds = run.seconds + share * (whole.seconds or 0)
+    most = run.evaluations + _MOST_EVALUATIONS_PER_GENE * intersections * horizon
+    seconds = whole.seconds
+    if whole.evaluations is not None:
+        most = min(most, run.evaluations + math.ceil(share * run.evaluations_left))
+    elif seconds is not None:
+        seconds = min(seconds, run.seconds + share * seconds)
     run.stop = whole.model_copy(update={"seconds": seconds, "evaluations": most})
+    run.start = start if run.best is None else run.best
     try:
         colony.search(run, colony.parameters())
     finally:
-        run.stop, run.state = whole, None
+        run.stop, run.state, run.start = whole, None, start

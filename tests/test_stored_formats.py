@@ -134,3 +134,10 @@ def test_an_instance_with_rules_and_scenarios_keeps_its_hash_and_delay():
     result = json.loads((STORED / "v8/scenarios-result.json").read_text())
     assert instance.hash == result["instance_hash"]
     assert utlsp.evaluate(instance, result["schedule"]).delay == result["delay"]
+
+
+@pytest.mark.parametrize("kind", ["decomposition", "convex", "ranges"])
+def test_a_certificate_still_checks(kind):
+    result = json.loads((STORED / "v9/result.json").read_text())
+    instance = utlsp.load(STORED / "v9/instance.json")
+    assert utlsp.check(instance, STORED / f"v9/{kind}.zip") == result["delay"]

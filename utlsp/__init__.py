@@ -12,7 +12,7 @@ from utlsp.search.catalogue import method_names
 from utlsp.search.method import Method, Parameters
 from utlsp.search.result import Result
 from utlsp.search.run import Run
-from utlsp.search.solving import bound, evaluate, scorer, solve
+from utlsp.search.solving import bound, check, evaluate, scorer, solve
 
 __version__ = "0.1.0"
 
@@ -31,6 +31,7 @@ __all__ = [
     "Trajectory",
     "bound",
     "builtin_names",
+    "check",
     "draw_scenarios",
     "evaluate",
     "generate",

@@ -2,6 +2,9 @@
 
 from itertools import count
 
+from milp.bounds.budget import Budget
+from milp.bounds.certificate import Certificate, Step
+from milp.bounds.ranges import tail_scenarios
 from milp.bounds.relaxation import Relaxation, TooLarge
 from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
@@ -17,43 +20,56 @@ _SMALL_GAP, _SMALL_NETWORK = 12, 64
 # With less than this for each stream and interval, more steps on the lowest level do better.
 _HURRY_SECONDS = 1e-3
 _STEPS_PER_CERTIFICATE = 10
+_SET_UP_STEPS = 0.5  # The first step takes this much longer.
 # A certificate takes under this share of a step. Rather than be lost, it may overrun a little.
 _CERTIFICATE_COST, _OVERRUN = 0.4, 1.03
 
 
-def ascend(run: Run, kind: type[Relaxation], reach: Reach, threads: Threads) -> Root | None:
+def ascend(
+    budget: Budget, kind: type[Relaxation], reach: Reach, certificate: Certificate | None
+) -> Root | None:
     """Returns where branching should start; None if the run is finished. Raises TooLarge."""
+    run, size = budget.run, reach.network.ratio.size
     assert run.best is not None
-    core_seconds = (run.seconds_left or 0) * threads.count
-    hurried = core_seconds < _HURRY_SECONDS * reach.network.ratio.size
+    if budget.core_seconds < kind.least_seconds * size:
+        raise TooLarge("it could not finish within the budget")
+    hurried = budget.core_seconds < _HURRY_SECONDS * size
     level, root = 0 if hurried else min(1, kind.levels - 1), None
     while not run.finished():
         try:
-            relaxation = kind(reach, level, run.best, threads)
-        except TooLarge:
+            with Threads(budget.threads) as threads:
+                relaxation = kind(reach, level, run.best, threads)
+                with run.off_the_clock("compile"):
+                    relaxation.compile()
+                pace = _round(budget, relaxation, level == kind.levels - 1, certificate)
+            if pace is None or run.finished():
+                return None
+            prices, certified = relaxation.save(), certificate is not None
+        except (TooLarge, MemoryError) as reason:
+            if isinstance(reason, MemoryError):
+                run.note(f"level {level} of {kind.name} did not fit the memory")
             if root is not None:
                 return root
             if level == 0:
-                raise
+                raise TooLarge(str(reason)) from None
             level -= 1
             continue
-        with run.off_the_clock("compile"):
-            relaxation.compile()
+        finally:
+            relaxation = None  # type: ignore[assignment]  # The next needs its memory.
+        root = Root(kind, run.network, reach, level, run.best, prices, certified)
         level += 1
-        pace = _round(run, relaxation, last=level == kind.levels)
-        if pace is None or run.finished():
-            return None
-        root = Root(kind, run.network, reach, level - 1, run.best, relaxation.save())
-        del relaxation  # The next needs its memory.
-        no_time = _LEVEL_COST * _FEWEST_STEPS * pace > (run.seconds_left or 0)
+        no_time = _LEVEL_COST * _FEWEST_STEPS * pace > budget.left
         if level == kind.levels or no_time or _gap(run) <= _SMALL_GAP:
             return root
     return None
 
 
-def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
-    """Returns the seconds that a step took; None if it has used up the time."""
-    began, available = run.seconds, run.seconds_left or 0.0
+def _round(
+    budget: Budget, relaxation: Relaxation, last: bool, certificate: Certificate | None
+) -> float | None:
+    """Returns what a step took of the budget; None if it has used that up."""
+    run, began, available = budget.run, budget.spent, budget.left
+    assert run.best is not None
     small = run.network.shape[0] * run.network.horizon <= _SMALL_NETWORK
     # If nothing better would fit after this round, it is stretched to the deadline.
     wanted = relaxation.steps + (0 if small or last else _LEVEL_COST * _FEWEST_STEPS)
@@ -61,13 +77,13 @@ def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
     progress, planned, stretched = 0.0, 1, False
 
     def too_late() -> bool:
-        late = run.finished() and not run.seconds_left and not run.cancel.is_set()
-        return run.seconds > _OVERRUN * (began + available) if late else run.finished()
+        late = run.finished() and not budget.left and not run.cancel.is_set()
+        return budget.spent > _OVERRUN * (began + available) if late else run.finished()
 
     for done in count(1):
         relaxation.improve(progress, planned, run.finished)
-        # The first step also sets things up, which takes half as long again.
-        pace, left = (run.seconds - began) / (done + 0.5), run.seconds_left or 0.0
+        budget.count(1 + _SET_UP_STEPS * (done == 1))
+        pace, left = (budget.spent - began) / (done + _SET_UP_STEPS), budget.left
         # The pace is unsure at first, so the choice stays open for a while.
         if done <= _STEPS_PER_CERTIFICATE or not stretched:
             stretched = pace * (wanted - done) > left
@@ -78,6 +94,9 @@ def _round(run: Run, relaxation: Relaxation, last: bool) -> float | None:
         if (over or done % _STEPS_PER_CERTIFICATE == 0) and not hopeless:
             bound = relaxation.certify(too_late)
             if bound is not None and run.bound_cost is not None and bound > run.bound_cost:
+                if certificate is not None:
+                    scenarios = tail_scenarios(run.network, run.best)
+                    certificate.add(Step((), bound, scenarios, relaxation.prices()))
                 run.details["relaxation"] = relaxation.name
                 run.offer_bound(bound)
         if over or run.finished():

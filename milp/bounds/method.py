@@ -1,16 +1,18 @@
 """`bound`: a schedule, and a lower bound that rises until it meets it."""
 
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, Literal
 
 from pydantic import Field
 
+from milp.bounds.budget import Budget
+from milp.bounds.certificate import NO_PRICES, Certificate, Step
 from milp.bounds.convex.relaxation import ConvexHull
 from milp.bounds.decomposition.relaxation import Decomposition
 from milp.bounds.dual_ascent import ascend
-from milp.bounds.ranges import Ranges, range_bound, tail_reach
+from milp.bounds.ranges import Ranges, range_bound, range_prices, tail_reach, tail_scenarios
 from milp.bounds.relaxation import Relaxation, TooLarge
-from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
 from milp.bounds.tree.frontier import Frontier
 from milp.bounds.tree.workers import ClusterWorkers, ThreadWorkers, WorkersFailed, join_cluster
@@ -20,7 +22,8 @@ from utlsp.search.run import Run
 from utlsp.system.machine import available_cores
 
 _RELAXATIONS: tuple[type[Relaxation], ...] = (Decomposition, ConvexHull, Ranges)
-_COLONY_SHARE = 0.04
+# Of a budget in seconds, and of one in evaluations. The colony's are far quicker than ours.
+_COLONY_SHARE, _COLONY_EVALUATIONS_SHARE = 0.04, 0.5
 # For the prices of open nodes, and again for the threads' own relaxations.
 _TREE_BYTES = 2 * 2**30
 _COPIES_PER_THREAD = 5
@@ -41,42 +44,64 @@ def search(run: Run, parameters: BoundParameters) -> None:
         if run.address:
             with run.off_the_clock("startup"):
                 pool = stack.enter_context(closing(join_cluster(run.address)))
-        if root := _root(run, parameters.relaxation):
-            _branch(run, root, pool)
+        certificate = stack.enter_context(Certificate(run.instance)) if run.certificate else None
+        budget = Budget(run)
+        if root := _root(budget, parameters.relaxation, certificate):
+            _branch(budget, root, pool, certificate)
+        if certificate is not None and run.certificate and run.bound_cost is not None:
+            with run.off_the_clock("startup"):
+                certificate.write(run.certificate, run.bound_cost)
 
 
-def _root(run: Run, strongest: str) -> Root | None:
-    network = run.network
+def _root(budget: Budget, strongest: str, certificate: Certificate | None) -> Root | None:
+    run, network = budget.run, budget.run.network
+    if run.proven and certificate is not None:  # It has only one schedule.
+        assert run.best is not None and run.best_cost is not None
+        certificate.add(Step((), run.best_cost, tail_scenarios(network, run.best), NO_PRICES))
+        return None
     reach = tail_reach(network, network.rules.example)
-    run.offer_bound(range_bound(reach))
+    run.offer_bound(bound := range_bound(reach))
     run.details["relaxation"] = Ranges.name
-    find_incumbent(run, _COLONY_SHARE)
+    if certificate is not None:
+        scenarios = tail_scenarios(network, network.rules.example)
+        certificate.add(Step((), bound, scenarios, partial(range_prices, reach)))
+    find_incumbent(run, _COLONY_EVALUATIONS_SHARE if budget.repeatable else _COLONY_SHARE)
     if network.tail < network.scenarios and run.best is not None:
         reach = tail_reach(network, run.best)
     first = [kind.name for kind in _RELAXATIONS].index(strongest)
-    with Threads(available_cores()) as threads:
-        for kind in _RELAXATIONS[first:]:
-            try:
-                return None if run.finished() else ascend(run, kind, reach, threads)
-            except TooLarge as reason:
-                run.details[f"no_{kind.name}"] = str(reason)
+    for kind in _RELAXATIONS[first:]:
+        try:
+            return None if run.finished() else ascend(budget, kind, reach, certificate)
+        except TooLarge as reason:
+            run.details[f"no_{kind.name}"] = str(reason)
+    find_incumbent(run, 1)  # A better schedule is all that can still narrow the gap.
     return None
 
 
-def _branch(run: Run, root: Root, pool: Any) -> None:
+def _branch(budget: Budget, root: Root, pool: Any, certificate: Certificate | None) -> None:
+    run = budget.run
     run.details["relaxation"] = root.kind.name
     copies = _TREE_BYTES // (1 + sum(array.nbytes for array in root.prices))
-    frontier = Frontier(run, copies)
+    frontier = Frontier(budget, copies, certificate)
     if pool is not None:
         try:
             frontier.search(ClusterWorkers(root, pool))
         except WorkersFailed as failure:
             run.note(f"went on without the cluster: {failure}")
         run.details |= {"workers": pool.workers, "repeated_dives": pool.retries}
-    threads = max(1, min(available_cores(), copies // _COPIES_PER_THREAD))
-    frontier.search(ThreadWorkers(root, threads))
+    threads = max(1, min(budget.threads, available_cores(), copies // _COPIES_PER_THREAD))
+    try:
+        frontier.search(ThreadWorkers(root, threads))
+    except MemoryError:
+        run.note("the tree did not fit the memory")
 
 
 METHOD = Method(
-    search, BoundParameters, deterministic=True, cores=lambda parameters: None, needs_seconds=True
+    search,
+    BoundParameters,
+    deterministic=True,
+    cores=lambda parameters: None,
+    version=2,
+    needs_budget=True,
+    certifies=True,
 )

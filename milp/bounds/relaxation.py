@@ -1,8 +1,9 @@
 """What the root and the tree ask of a relaxation."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
+from milp.bounds.certificate import LaterPrices
 from milp.bounds.threads import Threads
 from milp.reach import Reach
 from utlsp.model.network import Array
@@ -17,19 +18,13 @@ class TooLarge(Exception):
     """This relaxation does not fit the instance."""
 
 
-class Outlook(NamedTuple):
-    """Both are [signal, interval, stage]."""
-
-    bounds: Array  # on the schedules that show the stage, of those that beat the cutoff
-    shares: Array  # how much of the stage the relaxation shows: a guide, and no more
-
-
 class Relaxation(Protocol):
     """Costs are in ticks. A higher level is tighter and slower."""
 
     name: str
     levels: int
     steps: int  # that a round needs
+    least_seconds: float  # of one core, for each stream and interval, to reach a bound of any use
 
     def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
         """`stages` is a good schedule. Raises TooLarge."""
@@ -43,10 +38,13 @@ class Relaxation(Protocol):
         """Goes on with the stages `allowed` alone, for a node's worth of work, and certifies."""
 
     def certify(self, stopped: Stopped) -> int | None:
-        """A bound on the schedules that are still allowed and beat all cutoffs; None if stopped."""
+        """A bound on the schedules that are still allowed; None if stopped."""
 
-    def outlook(self, cutoff: int, stopped: Stopped) -> Outlook | None:
-        """Straight after a certificate. It may forget whatever costs `cutoff` or more."""
+    def prices(self) -> LaterPrices:
+        """Straight after `certify`: those that prove its bound."""
+
+    def stage_shares(self) -> Array:
+        """[signal, interval, stage] how much of it the relaxation shows: a guide, and no more."""
 
     def save(self) -> Snapshot: ...
 

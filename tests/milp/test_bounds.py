@@ -4,7 +4,6 @@ import pytest
 import utlsp
 from milp.bounds.convex.relaxation import ConvexHull
 from milp.bounds.decomposition.relaxation import Decomposition
-from milp.bounds.kernels.costs import POSSIBLE
 from milp.bounds.ranges import Ranges, range_bound
 from milp.bounds.relaxation import TooLarge
 from milp.bounds.threads import Threads
@@ -78,10 +77,10 @@ def test_any_prices_give_a_valid_bound(seed):
 
 
 @pytest.mark.parametrize("kind", [Decomposition, ConvexHull, Ranges], ids=lambda kind: kind.name)
-def test_a_nodes_bounds_hold_for_every_schedule_that_beats_the_cutoff(kind):
+def test_a_nodes_bound_holds_for_every_schedule_of_it(kind):
     """Twice over, so that the second node inherits what the first struck out."""
-    checked = ruled_out = 0
-    for seed in range(120):
+    checked = 0
+    for seed in range(60):
         instance, rng = tiny(seed), np.random.default_rng(seed)
         schedules, costs = all_costs(instance)
         try:
@@ -90,31 +89,15 @@ def test_a_nodes_bounds_hold_for_every_schedule_that_beats_the_cutoff(kind):
             continue
         climb(relaxation, 4)
         allowed = open_stages(instance.network)
-        for share in (0.5, 0.1):
+        for _ in range(2):
             kept = schedules[rng.integers(len(costs))][:, :, None] == np.arange(allowed.shape[2])
             allowed = allowed & (kept | (rng.random(allowed.shape) < 0.8))
-            cutoff = int(np.quantile(costs[shows_only(schedules, allowed)], share)) + 1
-            wanted = shows_only(schedules, allowed) & (costs < cutoff)
+            wanted = shows_only(schedules, allowed)
             schedules, costs = schedules[wanted], costs[wanted]
             relaxation.restore(relaxation.save())
             assert relaxation.refine(allowed, never) <= costs.min(), seed
-            bounds = relaxation.outlook(cutoff, never).bounds
-            for stages, cost in zip(schedules, costs, strict=True):
-                assert np.take_along_axis(bounds, stages[:, :, None], 2).max() <= cost, seed
             checked += 1
-            ruled_out += (bounds[allowed] >= cutoff).any()
-    assert checked >= 150
-    assert ruled_out >= 50 or kind is not Decomposition
-
-
-def test_striking_out_keeps_the_optimum_and_little_else():
-    instance = utlsp.generate(1, 2, horizon=4, seed=1)
-    least, relaxation = optimum(instance), relaxed(Decomposition, instance, 1, Threads(1))
-    climb(relaxation, 40)
-    before = (relaxation.duals.prices < POSSIBLE).sum()
-    relaxation.outlook(least + 1, never)
-    assert (relaxation.duals.prices < POSSIBLE).sum() < before / 5
-    assert relaxation.refine(open_stages(instance.network), never) == least
+    assert checked >= 70
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -6,29 +6,30 @@ import psutil
 import pytest
 
 import utlsp
+from milp.bounds.budget import Budget
 from milp.bounds.convex.relaxation import ConvexHull
 from milp.bounds.decomposition.relaxation import Decomposition
-from milp.bounds.ranges import Ranges, range_bound
+from milp.bounds.ranges import Ranges, range_bound, tail_reach
 from milp.bounds.relaxation import TooLarge
 from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
 from milp.bounds.tree.frontier import Frontier
 from milp.bounds.tree.workers import ThreadWorkers, WorkersFailed
-from milp.reach import tight_reach
 from tests.conftest import wait_for
 from tests.networks import all_costs, one_crossing, optimum, tiny
 from utlsp.search.best_known import best_known
 from utlsp.search.stop import Stop
 
 
-def planted(instance, kind, level=0):
+def planted(instance, kind, level=0, certified=False):
     """A run whose incumbent is the worst schedule, and a root that has had no work."""
     schedules, costs = all_costs(instance)
-    run, reach = utlsp.Run(instance, Stop(seconds=120)), tight_reach(instance.network)
+    run = utlsp.Run(instance, Stop(seconds=120))
     run.offer(schedules[costs.argmax()])
+    reach = tail_reach(instance.network, run.best)
     run.offer_bound(range_bound(reach))
     prices = kind(reach, level, run.best, Threads(1)).save()
-    return run, Root(kind, instance.network, reach, level, run.best, prices), costs
+    return run, Root(kind, instance.network, reach, level, run.best, prices, certified), costs
 
 
 def crossings(seed, **changes):
@@ -56,7 +57,9 @@ def test_the_tree_finds_and_proves_the_optimum_of_exhaustive_search(kind, resolu
         except TooLarge:
             continue
         # With no room for prices, every dive is long and starts from the root's.
-        Frontier(run, most_with_prices=(0, 2, 100)[number % 3]).search(ThreadWorkers(root, 2))
+        Frontier(Budget(run), most_with_prices=(0, 2, 100)[number % 3]).search(
+            ThreadWorkers(root, 2)
+        )
         assert run.best_cost == run.bound_cost == costs.min(), number
         nodes, schedules = nodes + run.details["nodes"], schedules + len(costs)
         branched += run.details["nodes"] >= 3
@@ -66,7 +69,7 @@ def test_the_tree_finds_and_proves_the_optimum_of_exhaustive_search(kind, resolu
 
 def test_the_bound_rises_by_steps_and_holds_wherever_the_search_is_stopped():
     run, root, costs = planted(crossings(0), Ranges)
-    frontier, bounds = Frontier(run, 100), []
+    frontier, bounds = Frontier(Budget(run), 100), []
     while not run.proven:
         run.cancel, limit = threading.Event(), run.details["nodes"] + 50
         run.observer = lambda run, limit=limit: run.details["nodes"] >= limit and run.cancel.set()
@@ -84,7 +87,7 @@ def test_other_workers_take_over_the_dives_of_those_that_fail():
             return super().collect(timeout)
 
     run, root, costs = planted(crossings(1), Ranges)
-    frontier = Frontier(run, 100)
+    frontier = Frontier(Budget(run), 100)
     with pytest.raises(WorkersFailed):
         frontier.search(Failing(root, 2))
     frontier.search(ThreadWorkers(root, 2))

@@ -40,6 +40,10 @@ class Method:
     version: int = 1
     # Whether its parameters give it a budget, so that it needs no stop rule.
     has_budget: Callable[[Any], bool] = lambda parameters: False
+    # It plans its work by a budget in seconds or evaluations, so it must have one.
+    needs_budget: bool = False
+    # It writes what proves its bound to `Run.certificate`.
+    certifies: bool = False
 
 
 def check_parameters(
@@ -63,4 +67,6 @@ def check_stop(method: Method, rules: Mapping[str, Any], parameters: Any = None)
     stop = stop if parameters and method.has_budget(parameters) else stop.or_default()
     if method.needs_seconds and stop.seconds is None:
         raise InputError(f"method {method.name} counts no evaluations: give it a budget in seconds")
+    if method.needs_budget and stop.seconds is None and stop.evaluations is None:
+        raise InputError(f"method {method.name} needs a budget in seconds or evaluations")
     return stop

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +29,7 @@ class Run:
     address: str | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
     observer: Callable[["Run"], None] | None = None
+    certificate: Path | None = None  # where to write what proves the bound
 
     evaluations: int = field(default=0, init=False)
     best: Array | None = field(default=None, init=False)

@@ -1,4 +1,4 @@
-"""`solve`, `evaluate`, `scorer` and `bound`."""
+"""`solve`, `evaluate`, `scorer`, `bound` and `check`."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from utlsp import checker
 from utlsp.errors import InputError
 from utlsp.errors.validation import explain
 from utlsp.model.instance import Instance
@@ -22,6 +23,7 @@ from utlsp.search.run import Run
 from utlsp.search.stop import Seed
 
 AnySchedule = Mapping[Any, Any] | Array | Sequence[Sequence[int]]
+_BOUND_SECONDS = 30.0
 
 
 class _Seeded(BaseModel):
@@ -70,13 +72,15 @@ def solve(
     address: str | None = None,
     cancel: threading.Event | None = None,
     observer: Callable[[Run], None] | None = None,
+    certificate: str | Path | None = None,
 ) -> Result:
     """Runs a method until the first stop rule is met, or for 5 s if none is given.
 
     `method` is a name, `FILE.py:NAME` or a `Method`.
     `start` is a schedule to improve, and `resume` the `state` of an earlier result. `address`
     names a Ray cluster for the methods that use one. Setting `cancel` ends the run with the best
-    so far. `observer` is called with the run many times a second.
+    so far. `observer` is called with the run many times a second. `certificate` is a file for
+    the method `bound` to write its proof to.
     """
     problem = problem_of(instance)
     chosen = resolve_method(method, kind=problem.kind)
@@ -90,6 +94,8 @@ def solve(
     stop = check_stop(chosen, rules, checked)
     if resume is not None and chosen.colony is None:
         raise InputError(f"method {chosen.name} cannot resume from a saved state")
+    if certificate is not None and not chosen.certifies:
+        raise InputError(f"method {chosen.name} writes no certificate")
     run = Run(
         instance,
         stop,
@@ -99,24 +105,49 @@ def solve(
         address=address,
         cancel=cancel or threading.Event(),
         observer=observer,
+        certificate=None if certificate is None else Path(certificate),
     )
     if (only := problem.only_solution()) is not None:
         run.offer(only)
         run.offer_bound(run.best_cost or 0)
-    else:
+    if only is None or certificate is not None:
         take_returned(run, chosen.search(run, checked))
     return _result(run, chosen.name, checked.model_dump(mode="json"))
 
 
 def bound(
-    instance: Instance, seconds: float = 30, *, seed: int = 0, address: str | None = None
+    instance: Instance,
+    seconds: float | None = None,
+    *,
+    evaluations: int | None = None,
+    seed: int = 0,
+    address: str | None = None,
+    certificate: str | Path | None = None,
 ) -> Result:
-    """Spends `seconds` on proving how low the delay can be.
+    """Proves how low the delay can be, within `seconds` or `evaluations`, or else within 30 s.
 
     `Result.bound` is in vehicle-seconds, beside a good schedule and its `delay`. `address` names a
-    Ray cluster to spread the proof over.
+    Ray cluster to spread the proof over. `certificate` is a file to write the proof to.
     """
-    return solve(instance, "bound", seconds=seconds, seed=seed, address=address)
+    budget = bound_budget(seconds, evaluations)
+    return solve(instance, "bound", seed=seed, address=address, certificate=certificate, **budget)
+
+
+def bound_budget(seconds: float | None, evaluations: int | None) -> dict[str, Any]:
+    given = seconds is not None or evaluations is not None
+    return {"seconds": seconds if given else _BOUND_SECONDS, "evaluations": evaluations}
+
+
+def check(instance: Instance, certificate: str | Path) -> float:
+    """The lower bound on the delay that a certificate proves, in vehicle-seconds.
+
+    Raises InputError if it is for another instance, is damaged, or proves less than it claims.
+    """
+    content = window_only(instance, "check").to_dict()
+    try:
+        return float(checker.check(content, Path(certificate)))
+    except checker.Refused as reason:
+        raise InputError(f"{certificate}: {reason}") from None
 
 
 def check_seed(seed: int) -> int:

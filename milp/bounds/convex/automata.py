@@ -44,6 +44,7 @@ class View:
     head: Array
     ages: Array  # [edge, stream of the link]
     of_signal_edge: Array  # [the signal's edge] the edge here
+    of_signal_state: Array
 
 
 class LinkView(NamedTuple):
@@ -97,4 +98,5 @@ def _view(rules: SignalRules, memory: int, lights: tuple[int, ...]) -> View:
     local = np.array([number.setdefault(as_seen(*state), len(number)) for state in states])
     seen = np.column_stack([local[automaton.tail], local[automaton.head], ages[:, list(lights)]])
     edges, of_signal_edge = np.unique(seen, axis=0, return_inverse=True)
-    return View(len(number), edges[:, 0], edges[:, 1], edges[:, 2:], of_signal_edge.ravel())
+    tail, head, green_ages = edges[:, 0], edges[:, 1], edges[:, 2:]
+    return View(len(number), tail, head, green_ages, of_signal_edge.ravel(), local)

@@ -34,6 +34,14 @@ class _Totals:
 class Hull(NamedTuple):
     programme: LinearProgramme  # Its objective is the cost in ticks.
     paths: list[tuple[Automaton, Array]]  # for each signal, [interval, edge] its column
+    views: list[LinkView]
+    # The rows whose multipliers a certificate needs. Tables begin with the interval.
+    inflow_rows: Array  # [link]
+    supply_rows: Array  # [stream that is capped]
+    supply_slopes: Array  # likewise: their factors of the volume ahead
+    unsplit_rows: Array  # [link with no signal] (2), but for the last interval
+    # For each link with a signal: [edge] its ties to the signal, and [state] (2) as above.
+    split_rows: dict[int, tuple[Array, Array]]
 
 
 def hull(reach: Reach, memory: int) -> Hull:
@@ -63,12 +71,13 @@ def hull(reach: Reach, memory: int) -> Hull:
     )
     lp.columns(network.supplied, network.supplied, network.terminal_cost)
     enters = network.target != NONE
-    rows = lp.equal(np.zeros(totals.inflow.shape), (totals.inflow, -1))
-    lp.add(rows[:, network.target[enters]], totals.flow[:, enters], 1)
-    _supply(lp, reach, totals)
-    _unsplit(lp, network, totals, np.array([own.signal == NONE for own in views]))
+    inflow_rows = lp.equal(np.zeros(totals.inflow.shape), (totals.inflow, -1))
+    lp.add(inflow_rows[:, network.target[enters]], totals.flow[:, enters], 1)
+    supply = _supply(lp, reach, totals)
+    unsplit_rows = _unsplit(lp, network, totals, np.array([own.signal == NONE for own in views]))
     taken = [automaton.taken(reach.allowed[j]) for j, automaton in enumerate(signals)]
     paths = [_signal_path(lp, *signal) for signal in zip(signals, taken, strict=True)]
+    split_rows = {}
     for link, own in enumerate(views):
         if own.signal == NONE:
             continue
@@ -79,17 +88,10 @@ def hull(reach: Reach, memory: int) -> Hull:
         chance = lp.columns(0, possible)
         rows = lp.equal(np.zeros(possible.shape), (chance, -1))
         lp.add(rows[:, own.view.of_signal_edge], paths[own.signal], 1)
-        _split(
-            lp,
-            network,
-            totals,
-            link,
-            own,
-            chance,
-            ranges,
-            [possible * end[:, None] for end in inflows],
-        )
-    return Hull(lp.programme(), list(zip(signals, paths, strict=True)))
+        by_edge = [possible * end[:, None] for end in inflows]
+        split_rows[link] = rows, _split(lp, network, totals, link, own, chance, ranges, by_edge)
+    columns = list(zip(signals, paths, strict=True))
+    return Hull(lp.programme(), columns, views, inflow_rows, *supply, unsplit_rows, split_rows)
 
 
 def _signal_path(lp: Builder, automaton: Automaton, taken: Array) -> Array:
@@ -103,7 +105,7 @@ def _signal_path(lp: Builder, automaton: Automaton, taken: Array) -> Array:
     return chance
 
 
-def _supply(lp: Builder, reach: Reach, totals: _Totals) -> None:
+def _supply(lp: Builder, reach: Reach, totals: _Totals) -> tuple[Array, Array]:
     """flow ≤ speed × room, under the chord of max(0, Ĉ − C) across the link's range."""
     network = reach.network
     capped = np.flatnonzero(network.capped)
@@ -112,10 +114,10 @@ def _supply(lp: Builder, reach: Reach, totals: _Totals) -> None:
     at_least, at_most = (np.maximum(0, network.capacity[:, link] - ends) for ends in (least, most))
     slope = speed * (at_least - at_most) / np.maximum(1, most - least)
     terms = (totals.flow[:, capped], 1), (totals.volume[:, link], slope)
-    lp.at_most(speed * at_least + slope * least, *terms)
+    return lp.at_most(speed * at_least + slope * least, *terms), slope
 
 
-def _unsplit(lp: Builder, network: Network, totals: _Totals, links: Array) -> None:
+def _unsplit(lp: Builder, network: Network, totals: _Totals, links: Array) -> Array:
     """(2) and the demand of (5), for the links with no signal."""
     volume, streams = totals.volume[:, links], links[network.source]
     change = (volume[1:], 1), (volume[:-1], -1), (totals.inflow[:-1, links], -1)
@@ -124,6 +126,7 @@ def _unsplit(lp: Builder, network: Network, totals: _Totals, links: Array) -> No
     lp.add(rows[:, np.cumsum(links)[source] - 1], flow[:-1], 1)
     offered = totals.volume[:, source], -network.ratio[:, streams]
     lp.at_most(np.zeros(flow.shape), (flow, ONE), offered)
+    return rows
 
 
 def _split(
@@ -135,8 +138,8 @@ def _split(
     chance: Array,
     ranges: EdgeReach,
     inflows: list[Array],
-) -> None:
-    """Every array here is [interval, edge]."""
+) -> Array:
+    """Every array here is [interval, edge]. Returns the rows of (2)."""
     view, zero = own.view, np.zeros(chance.shape)
 
     def share(total: Array, least: Array, most: Array) -> list[tuple[Array, Any]]:
@@ -170,3 +173,4 @@ def _split(
         lp.add(conserved[:, view.tail], columns[1:], factors[1:])
     for columns, factors in times(following, 1):
         lp.add(conserved[:, view.head], columns[:-1], factors[:-1])
+    return conserved

@@ -1,12 +1,15 @@
 """The convex bound: `hull`'s programme, and a solver whose every iterate gives a bound."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from milp.bounds.certificate import LaterPrices
 from milp.bounds.convex.hull import hull
 from milp.bounds.convex.primal_dual import PrimalDual
-from milp.bounds.relaxation import IMPOSSIBLE, Outlook, Snapshot, Stopped
+from milp.bounds.convex.tables import hull_prices
+from milp.bounds.relaxation import IMPOSSIBLE, Snapshot, Stopped
 from milp.bounds.threads import Threads
 from milp.reach import Reach, tight_reach
 from utlsp.model.network import Array
@@ -19,6 +22,7 @@ _ENTRIES_PER_STEP, _MOST_ITERATIONS_PER_STEP = 25_000_000, 100
 class ConvexHull:
     name = "convex"
     levels = len(_MEMORIES)
+    least_seconds = 2e-4
 
     def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
         self.memory, self.threads = _MEMORIES[level], threads
@@ -27,7 +31,6 @@ class ConvexHull:
         self._iterations = min(1 + fitting, _MOST_ITERATIONS_PER_STEP)
         self.steps = _ROOT_ITERATIONS // self._iterations
         self._start: Snapshot | None = None
-        self._bound = 0
 
     def compile(self) -> None:
         self.solver.compile()
@@ -46,14 +49,16 @@ class ConvexHull:
 
     def certify(self, stopped: Stopped) -> int:
         # An impossible programme's multipliers grow without end.
-        self._bound = math.ceil(min(self.programme.bound(self.solver.solution[1]), IMPOSSIBLE))
-        return self._bound
+        return math.ceil(min(self.programme.bound(self.solver.solution[1]), IMPOSSIBLE))
 
-    def outlook(self, cutoff: int, stopped: Stopped) -> Outlook:
+    def prices(self) -> LaterPrices:
+        return partial(hull_prices, self.reach.network, self.hull, self.save()[1])
+
+    def stage_shares(self) -> Array:
         values, shares = self.save()[0], np.zeros(self.reach.allowed.shape)
-        for own, (automaton, columns) in zip(shares, self.paths, strict=True):
+        for own, (automaton, columns) in zip(shares, self.hull.paths, strict=True):
             np.add.at(own.T, automaton.stage, values[columns].T)
-        return Outlook(np.full(shares.shape, self._bound), shares)
+        return shares
 
     def save(self) -> Snapshot:
         return *self.programme.as_built(*self.solver.solution), np.array(self.solver.weight)
@@ -62,6 +67,6 @@ class ConvexHull:
         self._start = snapshot
 
     def _build(self, reach: Reach) -> None:
-        self.reach = reach
-        self.programme, self.paths = hull(reach, self.memory)
+        self.reach, self.hull = reach, hull(reach, self.memory)
+        self.programme = self.hull.programme
         self.solver = PrimalDual(self.programme, self.threads)

@@ -1,23 +1,24 @@
 """Lagrangian decomposition. Any prices give a valid bound; passes through time improve them."""
 
 import math
-from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from milp.bounds.decomposition import certificate, state
+from milp.bounds.certificate import LaterPrices
+from milp.bounds.decomposition import rounding, state
 from milp.bounds.decomposition.chains import build_chains, link_ends, value_counts
 from milp.bounds.decomposition.clusters import build_clusters, plan_clusters
 from milp.bounds.decomposition.first_prices import onward_costs
 from milp.bounds.decomposition.layers import lay_out
+from milp.bounds.decomposition.tables import GridPrices
 from milp.bounds.kernels.arrays import Rule
-from milp.bounds.kernels.costs import POSSIBLE, softness
+from milp.bounds.kernels.costs import softness
 from milp.bounds.kernels.crossing import BACKWARD, FORWARD, WEIGH
 from milp.bounds.kernels.prices import price_by_flow
-from milp.bounds.kernels.sweep import AGREE, AGREE_ON_BORDERS, RESET, SERIAL, WEIGH_STAGES, advance
-from milp.bounds.relaxation import IMPOSSIBLE, Outlook, Snapshot, Stopped
+from milp.bounds.kernels.sweep import AGREE, AGREE_ON_BORDERS, RESET, SERIAL, STRIKE, advance
+from milp.bounds.relaxation import IMPOSSIBLE, Snapshot, Stopped
 from milp.bounds.signal_rules import wiring
 from milp.bounds.threads import Threads
 from milp.reach import Reach
@@ -58,13 +59,14 @@ _LEVELS = Level(1, 1, 60), Level(3, 2, 60), Level(3, 3, 150), Level(4, 3, 200)
 class Decomposition:
     name = "decomposition"
     levels = len(_LEVELS)
+    least_seconds = 1e-4
 
     def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
         """`stages` is a good schedule. Raises TooLarge."""
         memory, memory_seen, self.steps = _LEVELS[level]
         self.network = network = reach.network
         counts, wired = value_counts(reach), wiring(network)
-        ends = link_ends(network, wired)
+        self.ends = ends = link_ends(network, wired)
         self.signals = [
             lay_out(rules, network.horizon, memory, memory_seen) for rules in wired.rules
         ]
@@ -82,7 +84,7 @@ class Decomposition:
         self._first_rates: Array | None = onward_costs(network, stages)
         # The direction in which the paths ahead are up to date, if any.
         self._direction: int | None = None
-        self._grid, self._total = 1.0, Fraction(0)
+        self._grid = 1.0
         self._constant = int(network.terminal_cost @ network.supplied)
 
     def compile(self) -> None:
@@ -95,8 +97,8 @@ class Decomposition:
         self._reprice(width, _SPRINT if sprint else _STEADY, stopped)
 
     def refine(self, allowed: Array, stopped: Stopped) -> int | None:
-        self.allowed, self._direction = np.array(allowed, order="C"), None
-        self._pass(FORWARD, [RESET], self._rule(0), stopped)
+        self.allowed = np.array(allowed, order="C")
+        self._strike_out([RESET], self._rule(_NODE_WIDTHS[0]), stopped)
         for width in _NODE_WIDTHS:
             self._reprice(width, _STEADY, stopped)
         return self.certify(stopped)
@@ -105,27 +107,18 @@ class Decomposition:
         if stopped():
             return None
         parts = self.chains, self.clusters, self.duals
-        self._grid = certificate.put_on_a_grid(self.network, *parts)
+        self._grid = rounding.put_on_a_grid(self.network, *parts)
         if self._direction == BACKWARD:
             self._direction = None
         if not self._pass(FORWARD, [RESET, FORWARD], self._rule(0), stopped):
             return None
-        total = certificate.total_cost(*parts, self._grid)
-        self._total = Fraction(IMPOSSIBLE) if total is None else total + self._constant
-        return math.ceil(self._total)
+        total = rounding.total_cost(*parts, self._grid)
+        return IMPOSSIBLE if total is None else math.ceil(total) + self._constant
 
-    def outlook(self, cutoff: int, stopped: Stopped) -> Outlook | None:
-        shares = self._stage_shares()
-        # Costs are whole, so what beats the cutoff costs at most one less.
-        steps = math.floor((cutoff - 1 - self._total) / Fraction(self._grid)) + 1
-        slack = np.nextafter(np.float32(min(steps * self._grid, float(POSSIBLE))), POSSIBLE)
-        self.duals.stage_excess[:], self._direction = 0, None
-        phases = [WEIGH, WEIGH_STAGES, AGREE, AGREE_ON_BORDERS, BACKWARD]
-        if not self._pass(BACKWARD, phases, self._rule(0)._replace(slack=slack), stopped):
-            return None
-        whole, part = divmod(self._total, 1)
-        excess = np.ceil(np.minimum(self.duals.stage_excess, 2.0**52) + float(part))
-        return Outlook(whole + excess.astype(np.int64), shares)
+    def prices(self) -> LaterPrices:
+        layout = self.network, self.ends, self.signals, self.chains, self.clusters
+        copies = self.duals.prices.copy(), self.duals.tie_prices.copy()
+        return GridPrices(*layout, math.ceil(1 / self._grid), *copies)
 
     def save(self) -> Snapshot:
         return tuple(array.copy() for array in self._lasting())
@@ -139,7 +132,7 @@ class Decomposition:
     def _lasting(self) -> Snapshot:
         return self.duals.prices, self.duals.tie_prices, self.duals.cluster_costs
 
-    def _stage_shares(self) -> Array:
+    def stage_shares(self) -> Array:
         """By the signals' own clusters, at about the sharpest smoothing."""
         least = np.full(self.allowed.shape, np.inf)
         for j, signal in enumerate(self.signals[:-1]):
@@ -154,7 +147,7 @@ class Decomposition:
     def _rule(self, width: float, stride: Stride = _STILL) -> Rule:
         step, inertia, tie_step, cap = np.array([*stride[:3], _CAP * self.unit], np.float32)
         soft = softness(width * self.unit)
-        return Rule(soft, step, inertia, tie_step, cap, POSSIBLE, stride.tie_rounds)
+        return Rule(soft, step, inertia, tie_step, cap, stride.tie_rounds)
 
     def _reprice(self, width: float, stride: Stride, stopped: Stopped) -> None:
         """One pass, in the other direction than the last."""
@@ -162,8 +155,7 @@ class Decomposition:
         if self._first_rates is not None:
             price_by_flow(self.chains, self.duals, self._first_rates)
             self._first_rates = None
-            if self.network.rules.strict.any():
-                self._pass(FORWARD, [RESET], rule, stopped)
+            self._strike_out([RESET] if self.network.rules.strict.any() else [], rule, stopped)
         if self._direction is None and self._pass(BACKWARD, [BACKWARD], rule, stopped):
             self._direction = FORWARD
         if (direction := self._direction) is not None:
@@ -171,6 +163,10 @@ class Decomposition:
                 direction, [WEIGH, AGREE, AGREE_ON_BORDERS, direction], rule, stopped
             )
             self._direction = FORWARD + BACKWARD - direction if whole else None
+
+    def _strike_out(self, before: list[int], rule: Rule, stopped: Stopped) -> None:
+        whole = self._pass(FORWARD, [*before, STRIKE, FORWARD], rule, stopped)
+        self._direction = BACKWARD if whole else None
 
     def _pass(self, direction: int, phases: list[int], rule: Rule, stopped: Stopped) -> bool:
         for k in range(self.network.horizon)[:: 1 if direction == FORWARD else -1]:

@@ -44,7 +44,6 @@ def new_duals(network: Network, chains: Chains, clusters: Clusters) -> Duals:
         cluster_costs=_floats(entries.sum() + 1),  # So that the last one's end is an index.
         past=_floats(paths),
         future=_floats(paths),
-        stage_excess=np.zeros((*network.shape, network.stage_count.max())),
         sender=_floats(tables.sum(axis=1).max()),
         receiver=_floats(tables.sum(axis=1).max()),
         cluster_least=_floats(entries[:, :links].sum(axis=1).max()),

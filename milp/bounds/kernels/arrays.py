@@ -42,7 +42,7 @@ class Clusters(NamedTuple):
 class Duals(NamedTuple):
     """What changes. A stream's table is [slab, volume of the link that it enters, flow, class].
 
-    Whatever no schedule worth having can use costs NEVER.
+    What no schedule can use costs NEVER.
     """
 
     holding_cost: Array  # [link]
@@ -53,7 +53,6 @@ class Duals(NamedTuple):
     cluster_costs: Array  # the sums of those
     past: Array  # for each interval and link, [class upstream, volume, state]
     future: Array
-    stage_excess: Array  # [signal, interval, stage] what showing it adds to the bound
     # These hold one interval. Each is the least cost of a chain that insists on the entry.
     sender: Array  # without the entry's own price
     receiver: Array  # likewise
@@ -100,5 +99,4 @@ class Rule(NamedTuple):
     inertia: Any
     tie_step: Any
     cap: Any  # Disagreements beyond it count as equal.
-    slack: Any  # What would add this much to the bound is struck out.
     rounds: int  # over the ties

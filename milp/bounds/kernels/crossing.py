@@ -68,6 +68,12 @@ def cross(
 
 
 @inline
+def path_at(step: Any, state: int, volume: int, block: int) -> int:
+    """Into `duals.past` and `duals.future`. `state` is the class upstream."""
+    return step.path_at + ((state * step.volumes + volume) * step.blocks + block) * LANES
+
+
+@inline
 def _entry(own: Any, step: Any, block: int, stage: int, up_step: int) -> int:
     return ((up_step * own.stages + stage) * step.blocks + block) * LANES
 
@@ -125,7 +131,7 @@ def _cross_bundle(
             store(after, flow * LANES, NEVER)
         reached = False
         for state in range(first_class, states, stride):
-            at = step.path_at + ((state * step.volumes + volume) * step.blocks + block) * LANES
+            at = path_at(step, state, volume, block)
             past = load(duals.past, at) + load(costs, _entry(own, step, block, stage, base + state))
             if any_possible(past):
                 reached = True
@@ -153,7 +159,7 @@ def _cross_bundle(
                 store(scratch.outflow_rest[stage, volume], out * LANES, rest)
 
         for state in range(first_class, states if task != FORWARD else 0, stride):
-            at = step.path_at + ((state * step.volumes + volume) * step.blocks + block) * LANES
+            at = path_at(step, state, volume, block)
             entry = _entry(own, step, block, stage, base + state)
             past = load(duals.past, at) + load(costs, entry)
             if not any_possible(past):

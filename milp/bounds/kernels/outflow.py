@@ -25,7 +25,7 @@ from milp.bounds.kernels.costs import (
 from milp.bounds.kernels.parts import add_up, rest_of_part, trim
 from utlsp.kernels.jit import inline, routine
 from utlsp.model.decimals import ONE
-from utlsp.model.network import NONE
+from utlsp.model.network import NONE, Array
 
 
 @routine
@@ -100,22 +100,39 @@ def weigh_outflow(
     for stream in chains.leaving[own.first_leaving : own.end_leaving]:
         if chains.slabs[stream, stage] == NONE:
             continue
-        table, classes = chains.tables[k, stream], chains.streams[stream].classes
         blocked, served = scratch.blocked_rest[slot], scratch.served_rest[slot]
-        for flow in range(table.flows):
+        for flow in range(chains.tables[k, stream].flows):
             at, saved = flow * LANES, duals.savings[stream] * np.float32(flow)
             either = soft_min(load(blocked, at), load(served, at), soft)
             store(blocked, at, either - saved)
             store(served, at, load(served, at) - saved)
-        for seen in range(0 if chains.streams[stream].target == NONE else table.seen):
-            most, end = _supply(chains, stream, k, block, stage, seen)
-            row = table.at - chains.tables[k, 0].at + _row(chains, stream, k, stage, seen)
-            for flow in range(end):
-                at = flow * LANES
-                rest = if_less(most, flow, NEVER, load(blocked, at))
-                rest = least_by_class(if_less(flow, most, load(served, at), rest), classes, soft)
-                relax_classes(duals.sender, row + flow * classes, rest, classes, soft)
+        if chains.streams[stream].target != NONE:
+            to_sender(chains, duals, stream, k, block, stage, blocked, served, soft)
         slot += 1
+
+
+@routine
+def to_sender(
+    chains: Chains,
+    duals: Duals,
+    stream: int,
+    k: int,
+    block: int,
+    stage: int,
+    blocked: Array,
+    served: Array,
+    soft: Any,
+) -> None:
+    """Fills `duals.sender` from [flow] the costs if the demand is at least it, and equal."""
+    table, classes = chains.tables[k, stream], chains.streams[stream].classes
+    for seen in range(table.seen):
+        most, end = _supply(chains, stream, k, block, stage, seen)
+        row = table.at - chains.tables[k, 0].at + _row(chains, stream, k, stage, seen)
+        for flow in range(end):
+            at = flow * LANES
+            rest = if_less(most, flow, NEVER, load(blocked, at))
+            rest = least_by_class(if_less(flow, most, load(served, at), rest), classes, soft)
+            relax_classes(duals.sender, row + flow * classes, rest, classes, soft)
 
 
 @inline

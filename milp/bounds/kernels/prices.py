@@ -1,4 +1,4 @@
-"""Moves each price towards agreement, and strikes out what costs too much to matter."""
+"""Moves each price towards agreement."""
 
 from typing import Any
 
@@ -27,11 +27,11 @@ def move_stream_prices(chains: Chains, duals: Duals, stream: int, k: int, rule: 
     own, table = chains.streams[stream], chains.tables[k, stream]
     if own.target == NONE:
         return
-    sender_least, receiver_least = duals.link_least[own.source], duals.link_least[own.target]
     start = chains.tables[k, 0].at
     for slab in range(table.at, table.at + own.slabs * table.slab_size, table.slab_size):
         entries = range(slab, slab + table.slab_size, LANES)
-        sender_base, receiver_base = in_all_lanes(sender_least), in_all_lanes(receiver_least)
+        sender_base = in_all_lanes(duals.link_least[own.source])
+        receiver_base = in_all_lanes(duals.link_least[own.target])
         if own.by_stage:
             # How often each class and stage should occur is for the ties to settle.
             sender_base = receiver_base = in_all_lanes(NEVER)
@@ -45,18 +45,20 @@ def move_stream_prices(chains: Chains, duals: Duals, stream: int, k: int, rule: 
         for at in entries:
             price = load(duals.prices, at)
             sender, receiver = _sides(duals, at - start, price)
-            excess = sender - sender_least
-            if own.source != own.target:  # Else they are one chain, which counts once.
-                excess = excess + (receiver - receiver_least)
             pull = _capped(receiver - receiver_base, rule) - _capped(sender - sender_base, rule)
             moved = load(duals.momentum, at) * rule.inertia + pull * rule.step
             # Flushes what would decay into slow subnormal numbers.
             moved = if_less(moved * moved, 1e-16, 0, moved)
             store(duals.momentum, at, moved)
-            price = if_less(sender + receiver, POSSIBLE, price + moved, NEVER)
-            store(duals.prices, at, if_less(excess, rule.slack, price, NEVER))
-            store(duals.sender, at - start, NEVER)
-            store(duals.receiver, at - start, NEVER)
+            set_price(duals, at, start, price + moved)
+
+
+@inline
+def set_price(duals: Duals, at: int, start: int, price: Any) -> None:
+    """Also clears what its two sides made of it. The interval's prices begin at `start`."""
+    store(duals.prices, at, price)
+    store(duals.sender, at - start, NEVER)
+    store(duals.receiver, at - start, NEVER)
 
 
 @kernel
@@ -125,7 +127,7 @@ def settle_tie(
     prices = duals.tie_prices[tie.at :]
     for entry in range(tie.size):
         one, other = ones[entry] - one_least, others[entry] - other_least
-        if ones[entry] + others[entry] < POSSIBLE and one + other < rule.slack:
+        if ones[entry] + others[entry] < POSSIBLE:
             moved = (min(other, rule.cap) - min(one, rule.cap)) * rule.tie_step
             prices[entry] += moved
             ones[entry], others[entry] = moved, -moved
@@ -155,31 +157,3 @@ def sum_tie_prices(clusters: Clusters, duals: Duals, k: int) -> None:
         for cluster, shared_at, sign in ((tie.one, tie.one_at, 1), (tie.other, tie.other_at, -1)):
             costs = cluster_parts(clusters, duals, cluster, k)[0]
             _add(costs, duals.tie_prices[tie.at :], clusters.shared[shared_at:], np.float32(sign))
-
-
-@routine
-def weigh_stages(clusters: Clusters, duals: Duals, scratch: Scratch, k: int) -> None:
-    """Fills `duals.stage_excess`. A chain has one cluster in an interval, so the parts add up."""
-    for member in clusters.members[k]:
-        least, by_stage = cluster_parts(clusters, duals, member.cluster, k)[1], scratch.tie_sides[0]
-        for stage in range(member.stages):
-            by_stage[stage] = NEVER
-        lowest = NEVER
-        for run in range(len(least) // member.stride):
-            stage = run % member.stages
-            for cost in least[run * member.stride : (run + 1) * member.stride]:
-                by_stage[stage] = min(by_stage[stage], cost)
-            lowest = min(lowest, by_stage[stage])
-        for stage in range(member.stages):
-            duals.stage_excess[member.signal, k, stage] += by_stage[stage] - np.float64(lowest)
-
-
-@routine
-def strike_stages(clusters: Clusters, duals: Duals, allowed: Array, k: int) -> None:
-    """`allowed` is [signal, interval, stage]."""
-    for member in clusters.members[k]:
-        costs = cluster_parts(clusters, duals, member.cluster, k)[0]
-        for run in range(len(costs) // member.stride):
-            if not allowed[member.signal, k, run % member.stages]:
-                for entry in range(run * member.stride, (run + 1) * member.stride):
-                    costs[entry] = NEVER

@@ -7,16 +7,15 @@ from milp.bounds.kernels.prices import (
     least_of,
     move_stream_prices,
     settle_tie,
-    strike_stages,
     sum_tie_prices,
-    weigh_stages,
 )
+from milp.bounds.kernels.striking import strike_flows, strike_stages
 from utlsp.kernels.jit import kernel
 from utlsp.model.network import Array
 
-# After the tasks of `cross`. The last three are for one thread alone.
-AGREE, AGREE_ON_BORDERS, WEIGH_STAGES, RESET = range(WEIGH + 1, WEIGH + 5)
-SERIAL = (AGREE_ON_BORDERS, WEIGH_STAGES, RESET)
+# After the tasks of `cross`.
+STRIKE, AGREE, AGREE_ON_BORDERS, RESET = range(WEIGH + 1, WEIGH + 5)
+SERIAL = (AGREE_ON_BORDERS, RESET)  # for one thread alone
 
 
 @kernel
@@ -39,8 +38,9 @@ def advance(
                 cross(chains, duals, scratch, link, k, costs, least, phase, rule.soft)
                 if phase == WEIGH:
                     duals.link_least[link] = least_of(least, rule.soft)
-        elif phase == WEIGH_STAGES:
-            weigh_stages(clusters, duals, scratch, k)
+        elif phase == STRIKE:
+            for stream in share.streams:
+                strike_flows(chains, duals, scratch, stream, k, rule.soft)
         elif phase == RESET:
             strike_stages(clusters, duals, allowed, k)
             sum_tie_prices(clusters, duals, k)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from milp.bounds.relaxation import Outlook, Snapshot
+from milp.bounds.certificate import Branch, Split
+from milp.bounds.relaxation import Snapshot
 from milp.open_stages import keep_rules
 from milp.reach import Reach
 from utlsp.model.network import NONE, Array
@@ -16,10 +17,9 @@ _LEAST_DOUBT = 1e-3
 
 @dataclass(order=True)
 class Node:
-    """`bound` holds for those of its schedules that beat the best one known."""
-
-    bound: int
+    bound: int  # in ticks
     struck: Array = field(compare=False)  # flat indices of [intersection, interval, stage]
+    branch: Branch = field(default=(), compare=False)
     prices: Snapshot | None = field(default=None, compare=False)  # its parent's; else the root's
 
 
@@ -40,27 +40,18 @@ class Splitter:
         allowed.flat[node.struck] = False
         return allowed
 
-    def split(self, node: Node, outlook: Outlook, cutoff: int) -> list[Node]:
-        """Together the children hold all of the node's schedules that beat the cutoff."""
-        before = self.allowed(node)
-        allowed = before & (outlook.bounds < cutoff)
-        keep_rules(self.network, allowed, np.flatnonzero((allowed != before).any(axis=(1, 2))))
-        choices = allowed.sum(axis=2)
-        if not choices.all():
-            return []
-        parts = [allowed]
-        if (choices > 1).any():
-            shares = np.where(allowed, outlook.shares, -1)
-            doubt = 1 + _LEAST_DOUBT - shares.max(axis=2).clip(0, 1)
-            j, k = np.unravel_index(np.argmax((choices > 1) * doubt * self.stake), choices.shape)
-            favourite = np.arange(allowed.shape[2]) == shares[j, k].argmax()
-            parts = [allowed.copy(), allowed.copy()]
-            for part, kept in zip(parts, (~favourite, favourite), strict=True):
-                part[j, k] &= kept
-                keep_rules(self.network, part, np.array([j]))
-        bounds = [int(np.where(part, outlook.bounds, cutoff).min(axis=2).max()) for part in parts]
-        return [
-            Node(max(node.bound, bound), np.flatnonzero(self.open & ~part))
-            for part, bound in zip(parts, bounds, strict=True)
-            if bound < cutoff
-        ]
+    def split(self, node: Node, shares: Array, bound: int) -> tuple[Split, list[Node]]:
+        """Its children hold all of its valid schedules, of which it must allow more than one."""
+        allowed = self.allowed(node)
+        shares = np.where(allowed, shares, -1)
+        doubt = (allowed.sum(axis=2) > 1) * (1 + _LEAST_DOUBT - shares.max(axis=2).clip(0, 1))
+        j, k = np.unravel_index(np.argmax(doubt * self.stake), doubt.shape)
+        stage, children = int(shares[j, k].argmax()), []
+        for shown in (False, True):
+            part = allowed.copy()
+            part[j, k] &= (np.arange(allowed.shape[2]) == stage) == shown
+            keep_rules(self.network, part, np.array([j]))
+            if part[j].any():
+                struck = np.flatnonzero(self.open & ~part)
+                children.append(Node(max(node.bound, bound), struck, (*node.branch, shown)))
+        return (int(j), int(k), stage), children

@@ -10,8 +10,8 @@ from milp.bounds.kernels.costs import POSSIBLE
 from utlsp.model.network import Array, Network
 
 _EXACT_FLOAT32 = 2**24
-# Striking out adds two differences of two sums along a chain.
-_SUMS_AT_ONCE = 8
+# Rounding to the grid may itself enlarge a sum.
+_MARGIN = 2
 
 
 def put_on_a_grid(network: Network, chains: Chains, clusters: Clusters, duals: Duals) -> float:
@@ -20,7 +20,7 @@ def put_on_a_grid(network: Network, chains: Chains, clusters: Clusters, duals: D
     Prices may be anything, and costs are only lowered, so the bound holds exactly.
     """
     largest = _largest_sum(network, chains, clusters, duals)
-    grid = 2.0 ** math.ceil(math.log2(_SUMS_AT_ONCE * max(largest, 1.0) / _EXACT_FLOAT32))
+    grid = 2.0 ** math.ceil(math.log2(_MARGIN * max(largest, 1.0) / _EXACT_FLOAT32))
     for prices in (duals.prices, duals.tie_prices):
         prices /= grid
         np.rint(prices, out=prices)
