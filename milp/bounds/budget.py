@@ -31,6 +31,11 @@ class Budget:
         """Those that are left."""
         return self.left * (_EVALUATION_SECONDS if self.repeatable else self.threads)
 
+    @property
+    def passes(self) -> float:
+        """Those that the evaluations left pay for."""
+        return self.run.evaluations_left / self._pass
+
     def count(self, passes: float) -> None:
         if self.repeatable:
             self.run.evaluations += min(self.run.evaluations_left, round(passes * self._pass))

@@ -52,6 +52,14 @@ def pack(kind: str, scale: int, all_tables: Iterable[Tables]) -> Prices:
     return Prices(kind, scale, packed.getvalue())
 
 
+def unpack(prices: Prices, name: str, k: int) -> list[Array]:
+    with np.load(io.BytesIO(prices.packed)) as archive:
+        if f"{name}-{k}" not in archive:
+            return []
+        values, shapes = archive[f"{name}-{k}"], archive[f"{name}-{k}-shapes"]
+    return list(map(np.reshape, np.split(values, shapes.prod(axis=1).cumsum()), shapes))
+
+
 class Step(NamedTuple):
     """What was learnt at one node of the tree."""
 

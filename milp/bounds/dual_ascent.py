@@ -1,9 +1,10 @@
 """The root: rounds on ever tighter levels of a relaxation, for as long as they beat branching."""
 
-from itertools import count
+from collections.abc import Callable
 
 from milp.bounds.budget import Budget
-from milp.bounds.certificate import Certificate, Step
+from milp.bounds.certificate import Certificate, LaterPrices, Step
+from milp.bounds.pacing import CERTIFICATE_STEPS, SET_UP_STEPS, Pacing
 from milp.bounds.ranges import tail_scenarios
 from milp.bounds.relaxation import Relaxation, TooLarge
 from milp.bounds.threads import Threads
@@ -20,21 +21,23 @@ _SMALL_GAP, _SMALL_NETWORK = 12, 64
 # With less than this for each stream and interval, more steps on the lowest level do better.
 _HURRY_SECONDS = 1e-3
 _STEPS_PER_CERTIFICATE = 10
-_SET_UP_STEPS = 0.5  # The first step takes this much longer.
-# A certificate takes under this share of a step. Rather than be lost, it may overrun a little.
-_CERTIFICATE_COST, _OVERRUN = 0.4, 1.03
+_OVERRUN = 1.03  # Rather than be lost, a certificate may take this share of the budget.
+
+
+def first_level(kind: type[Relaxation], reach: Reach, core_seconds: float) -> int:
+    """Raises TooLarge."""
+    each = core_seconds / max(1, reach.network.ratio.size)
+    if each < kind.least_seconds:
+        raise TooLarge("it could not finish within the budget")
+    return 0 if each < _HURRY_SECONDS else min(1, kind.levels - 1)
 
 
 def ascend(
     budget: Budget, kind: type[Relaxation], reach: Reach, certificate: Certificate | None
 ) -> Root | None:
     """Returns where branching should start; None if the run is finished. Raises TooLarge."""
-    run, size = budget.run, reach.network.ratio.size
+    run, level, root = budget.run, first_level(kind, reach, budget.core_seconds), None
     assert run.best is not None
-    if budget.core_seconds < kind.least_seconds * size:
-        raise TooLarge("it could not finish within the budget")
-    hurried = budget.core_seconds < _HURRY_SECONDS * size
-    level, root = 0 if hurried else min(1, kind.levels - 1), None
     while not run.finished():
         try:
             with Threads(budget.threads) as threads:
@@ -69,39 +72,44 @@ def _round(
 ) -> float | None:
     """Returns what a step took of the budget; None if it has used that up."""
     run, began, available = budget.run, budget.spent, budget.left
-    assert run.best is not None
     small = run.network.shape[0] * run.network.horizon <= _SMALL_NETWORK
     # If nothing better would fit after this round, it is stretched to the deadline.
     wanted = relaxation.steps + (0 if small or last else _LEVEL_COST * _FEWEST_STEPS)
-    # Until the pace is known, the first step might be the only one.
-    progress, planned, stretched = 0.0, 1, False
+    pacing, stretched = Pacing(), False
 
     def too_late() -> bool:
         late = run.finished() and not budget.left and not run.cancel.is_set()
         return budget.spent > _OVERRUN * (began + available) if late else run.finished()
 
-    for done in count(1):
-        relaxation.improve(progress, planned, run.finished)
-        budget.count(1 + _SET_UP_STEPS * (done == 1))
-        pace, left = (budget.spent - began) / (done + _SET_UP_STEPS), budget.left
+    while not (pacing.over or run.finished()):
+        relaxation.improve(pacing.progress, pacing.planned, run.finished)
+        budget.count(1 + SET_UP_STEPS * (pacing.done == 0))
+        pacing.stepped(budget.spent - began)
         # The pace is unsure at first, so the choice stays open for a while.
-        if done <= _STEPS_PER_CERTIFICATE or not stretched:
-            stretched = pace * (wanted - done) > left
-        planned = done + int(left / pace - _CERTIFICATE_COST) if stretched else relaxation.steps
-        over = done >= planned or run.finished()
-        progress += (1 - progress) / max(1, planned - done)
-        hopeless = run.finished() and _CERTIFICATE_COST * pace > (_OVERRUN - 1) * available
-        if (over or done % _STEPS_PER_CERTIFICATE == 0) and not hopeless:
-            bound = relaxation.certify(too_late)
-            if bound is not None and run.bound_cost is not None and bound > run.bound_cost:
-                if certificate is not None:
-                    scenarios = tail_scenarios(run.network, run.best)
-                    certificate.add(Step((), bound, scenarios, relaxation.prices()))
-                run.details["relaxation"] = relaxation.name
-                run.offer_bound(bound)
-        if over or run.finished():
-            break
-    return None if stretched and not small else pace
+        if pacing.done <= _STEPS_PER_CERTIFICATE or not stretched:
+            stretched = pacing.pace * (wanted - pacing.done) > budget.left
+        pacing.plan(pacing.fitting(budget.left) if stretched else relaxation.steps)
+        due = pacing.over or run.finished() or pacing.done % _STEPS_PER_CERTIFICATE == 0
+        hopeless = run.finished() and CERTIFICATE_STEPS * pacing.pace > (_OVERRUN - 1) * available
+        if due and not hopeless and (bound := relaxation.certify(too_late)) is not None:
+            offer_at_root(run, relaxation.name, bound, relaxation.prices, certificate)
+    return None if stretched and not small else pacing.pace
+
+
+def offer_at_root(
+    run: Run,
+    name: str,
+    bound: int,
+    prices: Callable[[], LaterPrices],
+    certificate: Certificate | None,
+) -> None:
+    """A bound on the scenarios that are the worst under the best schedule, if it is the highest."""
+    assert run.best is not None and run.bound_cost is not None
+    if bound > run.bound_cost:
+        if certificate is not None:
+            certificate.add(Step((), bound, tail_scenarios(run.network, run.best), prices()))
+        run.details["relaxation"] = name
+        run.offer_bound(bound)
 
 
 def _gap(run: Run) -> float:

@@ -16,7 +16,7 @@ from utlsp.model.simulator import link_totals, simulate
 
 def range_bound(reach: Reach) -> int:
     """In ticks, on the sum of all its scenarios."""
-    owner = _owners(reach.network)
+    owner = owners(reach.network)
     owned, total = owner != NONE, int(reach.network.terminal_cost @ reach.least[-1])
     for k, costs in enumerate(_costs_by_stage(reach, owned)):
         by_stage = np.zeros(reach.allowed[:, k].shape, np.int64)
@@ -28,12 +28,12 @@ def range_bound(reach: Reach) -> int:
 
 def range_prices(reach: Reach) -> Prices:
     """Those that prove `range_bound`: the signal pays each of its links what the stage costs it."""
-    owned = _owners(reach.network) != NONE
+    owned = owners(reach.network) != NONE
     paid = (-costs * owned[:, None] for costs in _costs_by_stage(reach, owned))
     return pack("linear", 1, (("own", k, each[:, :, None]) for k, each in enumerate(paid)))
 
 
-def _owners(network: Network) -> Array:
+def owners(network: Network) -> Array:
     """[link] its signal. One that two signals serve counts as one with none."""
     signalled, owner = network.signal != NONE, np.full(len(network.vehicles), NONE)
     owner[network.source[signalled]] = network.signal[signalled]

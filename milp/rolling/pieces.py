@@ -1,10 +1,10 @@
 """A region of the network, as a small network of its own."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from milp.subnetwork import subnetwork
 from utlsp.model.neighbours import Neighbours
 from utlsp.model.network import NONE, Array, Network
 from utlsp.model.simulator import link_totals
@@ -25,24 +25,8 @@ def region(network: Network, flows: Array, signals: Array) -> tuple[Network, Arr
         link_totals(network, network.target, row) - link_totals(network, network.source, row)
         for row in flows * ~kept
     ]
-
-    def renumbered(values: Array, among: Array) -> Array:
-        return np.where(values == NONE, NONE, np.searchsorted(among, values))
-
-    columns: dict[str, Any] = network.columns(links, np.flatnonzero(kept)) | {
-        "arrivals": (network.arrivals + passing)[:, links],
-        "signal": renumbered(network.signal[kept], present),
-    }
-    return replace(
-        network,
-        **columns,
-        source=renumbered(network.source[kept], links),
-        target=renumbered(network.target[kept], links),
-        rules=network.rules.among(present),
-        position=network.position[present],
-        scenarios=1,
-        tail=1,
-    ), present
+    part = subnetwork(network, links, np.flatnonzero(kept), present)
+    return replace(part, arrivals=(network.arrivals + passing)[:, links]), present
 
 
 def regions(network: Network, size: int, shift: int = 0) -> list[Array]:

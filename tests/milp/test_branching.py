@@ -14,7 +14,7 @@ from milp.bounds.relaxation import TooLarge
 from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
 from milp.bounds.tree.frontier import Frontier
-from milp.bounds.tree.workers import ThreadWorkers, WorkersFailed
+from milp.bounds.workers import ThreadWorkers, WorkersFailed
 from tests.conftest import wait_for
 from tests.networks import all_costs, one_crossing, optimum, tiny
 from utlsp.search.best_known import best_known

@@ -18,7 +18,7 @@ from milp.bounds.ranges import Ranges, range_prices, tail_reach, tail_scenarios
 from milp.bounds.relaxation import TooLarge
 from milp.bounds.threads import Threads
 from milp.bounds.tree.frontier import Frontier
-from milp.bounds.tree.workers import ThreadWorkers
+from milp.bounds.workers import ThreadWorkers
 from tests.milp.test_bounds import climb
 from tests.milp.test_branching import planted
 from tests.networks import all_stages, eventful, one_crossing, optimum, random_stages, tiny

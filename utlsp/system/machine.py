@@ -3,6 +3,7 @@
 import math
 import os
 import platform
+import resource
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -51,3 +52,13 @@ def cpu_model() -> str:
             if line.startswith("model name"):
                 return " ".join(line.partition(":")[2].split())
     return platform.processor() or platform.machine()
+
+
+def available_bytes() -> int:
+    """The memory that this process may still take: what is free, within its limit of addresses."""
+    import psutil
+
+    free, limit = psutil.virtual_memory().available, resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit != resource.RLIM_INFINITY:
+        free = min(free, limit - psutil.Process().memory_info().vms)
+    return max(0, int(free))

@@ -23,16 +23,17 @@ class Ends:
 
     upstream: Array
     own: Array
+    inside: Array  # False for one beyond the border of a tile, which has no chain of its own
 
 
-def link_ends(network: Network, wiring: Wiring) -> Ends:
+def link_ends(network: Network, wiring: Wiring, inside: Array) -> Ends:
     """Of the signals that feed a link, it follows the one with the most streams."""
     upstream = np.full(len(network.vehicles), NONE)
     feeds = zip(network.target.tolist(), wiring.signal_of[network.source].tolist(), strict=True)
     for (link, signal), _ in reversed(Counter(feeds).most_common()):
-        if NONE not in (link, signal):
+        if NONE not in (link, signal) and inside[link]:
             upstream[link] = signal
-    return Ends(upstream, wiring.signal_of)
+    return Ends(upstream, wiring.signal_of, inside)
 
 
 def value_counts(reach: Reach) -> tuple[Array, Array]:
@@ -70,6 +71,7 @@ def build_chains(
         classes=np.where(by_stage, classes[owner], 1),
         slabs=np.maximum(1, slabs.max(axis=1, initial=0) + 1),
         by_stage=by_stage,
+        fixed=~leaves & (ends.inside[network.source] != ends.inside[network.target]),
         may_idle=~by_stage & (network.signal != NONE),
     )
     seen = np.where(leaves, 1, volumes[:-1, network.target])

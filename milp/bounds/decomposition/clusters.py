@@ -44,7 +44,7 @@ def plan_clusters(ends: Ends, signals: int) -> Plan:
     ties = []
     pairs: dict[tuple[int, int], int] = {}
     for link, (up, own) in enumerate(links):
-        if own != NONE:
+        if own != NONE and ends.inside[link]:
             ties.append(Tie(link, first_signal + own, (1,), (0,)))
         if NONE not in (up, own) and up != own:
             pair = min(up, own), max(up, own)

@@ -21,3 +21,8 @@ def onward_costs(network: Network, stages: Array) -> Array:
         gained = costs[k] - network.flow_savings() - on_link[network.source]
         on_link += network.holding_cost + link_totals(network, network.source, taken * gained)
     return _CROWDING * costs
+
+
+def unit_cost(network: Network) -> float:
+    """What one vehicle more or less can cost in one interval: the scale of all smoothing."""
+    return max(network.interval_cost, float(network.travel_cost.mean()))

@@ -1,6 +1,7 @@
 """Lagrangian decomposition. Any prices give a valid bound; passes through time improve them."""
 
 import math
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from milp.bounds.certificate import LaterPrices
 from milp.bounds.decomposition import rounding, state
 from milp.bounds.decomposition.chains import build_chains, link_ends, value_counts
 from milp.bounds.decomposition.clusters import build_clusters, plan_clusters
-from milp.bounds.decomposition.first_prices import onward_costs
+from milp.bounds.decomposition.first_prices import onward_costs, unit_cost
 from milp.bounds.decomposition.layers import lay_out
 from milp.bounds.decomposition.tables import GridPrices
 from milp.bounds.kernels.arrays import Rule
@@ -56,35 +57,45 @@ class Level(NamedTuple):
 _LEVELS = Level(1, 1, 60), Level(3, 2, 60), Level(3, 3, 150), Level(4, 3, 200)
 
 
+class Border(NamedTuple):
+    """Of a tile. The streams that cross it keep their first prices."""
+
+    inside: Array  # [link]
+    rates: Array  # [interval, stream] the first price of one unit of flow
+    room: int  # in bytes
+
+
 class Decomposition:
     name = "decomposition"
     levels = len(_LEVELS)
     least_seconds = 1e-4
 
-    def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
-        """`stages` is a good schedule. Raises TooLarge."""
+    def __init__(self, reach: Reach, level: int, stages: Array | Border, threads: Threads) -> None:
+        """`stages` is a good schedule; a tile has its border instead. Raises TooLarge."""
         memory, memory_seen, self.steps = _LEVELS[level]
         self.network = network = reach.network
         counts, wired = value_counts(reach), wiring(network)
-        self.ends = ends = link_ends(network, wired)
+        if not isinstance(border := stages, Border):
+            everywhere = np.ones(len(network.vehicles), bool)
+            border = Border(everywhere, onward_costs(network, border), state.room_bytes())
+        self.ends = ends = link_ends(network, wired, border.inside)
         self.signals = [
             lay_out(rules, network.horizon, memory, memory_seen) for rules in wired.rules
         ]
         self.chains = build_chains(reach, counts, wired, ends, self.signals)
-        state.check_size(self.chains)
+        state.check_size(self.chains, border.room)
         plan = plan_clusters(ends, len(network.stage_count))
         self.clusters = build_clusters(plan, self.signals, network.horizon)
         self.threads = threads
-        self.shares = state.deal_out(self.chains, self.clusters, threads.count)
+        self.shares = state.deal_out(self.chains, self.clusters, ends.inside, threads.count)
         self.scratch = [state.new_scratch(self.chains, self.clusters) for _ in self.shares]
         self.duals = state.new_duals(network, self.chains, self.clusters)
         self.allowed = np.array(reach.allowed, order="C")
-        # What one vehicle more or less can cost in one interval: the scale of all smoothing.
-        self.unit = max(network.interval_cost, float(network.travel_cost.mean()))
-        self._first_rates: Array | None = onward_costs(network, stages)
+        self.unit = unit_cost(network)
+        self._first_rates: Array | None = border.rates
         # The direction in which the paths ahead are up to date, if any.
         self._direction: int | None = None
-        self._grid = 1.0
+        self.grid = 1.0
         self._constant = int(network.terminal_cost @ network.supplied)
 
     def compile(self) -> None:
@@ -104,21 +115,26 @@ class Decomposition:
         return self.certify(stopped)
 
     def certify(self, stopped: Stopped) -> int | None:
+        total = self.exact_total(stopped)
+        return None if total is None else math.ceil(total) + self._constant
+
+    def exact_total(self, stopped: Stopped) -> Fraction | None:
+        """The bound, but for the terminal cost of all that is supplied. None if stopped."""
         if stopped():
             return None
         parts = self.chains, self.clusters, self.duals
-        self._grid = rounding.put_on_a_grid(self.network, *parts)
+        self.grid = rounding.put_on_a_grid(self.network, *parts)
         if self._direction == BACKWARD:
             self._direction = None
         if not self._pass(FORWARD, [RESET, FORWARD], self._rule(0), stopped):
             return None
-        total = rounding.total_cost(*parts, self._grid)
-        return IMPOSSIBLE if total is None else math.ceil(total) + self._constant
+        total = rounding.total_cost(*parts, self.grid)
+        return Fraction(IMPOSSIBLE) if total is None else total
 
     def prices(self) -> LaterPrices:
         layout = self.network, self.ends, self.signals, self.chains, self.clusters
         copies = self.duals.prices.copy(), self.duals.tie_prices.copy()
-        return GridPrices(*layout, math.ceil(1 / self._grid), *copies)
+        return GridPrices(*layout, math.ceil(1 / self.grid), *copies)
 
     def save(self) -> Snapshot:
         return tuple(array.copy() for array in self._lasting())

@@ -7,8 +7,10 @@ from milp.bounds.kernels.costs import LANES, NEVER
 from milp.bounds.relaxation import TooLarge
 from utlsp.kernels.layout import aligned_zeros
 from utlsp.model.network import NONE, Array, Network
+from utlsp.system.machine import available_bytes
 
-_MOST_BYTES = 3 * 2**30
+MOST_BYTES = 3 * 2**30
+_SHARE_OF_FREE_MEMORY = 0.5  # The rest is for copies of the prices, and for the threads.
 _MOST_SCRATCH_BYTES = 64 * 2**20
 
 
@@ -22,12 +24,18 @@ def path_sizes(chains: Chains) -> Array:
     return chains.links["up_states"] * chains.steps["volumes"] * chains.steps["blocks"] * LANES
 
 
-def check_size(chains: Chains) -> None:
+def room_bytes() -> int:
+    """What the tables of all threads together may take."""
+    return min(MOST_BYTES, int(_SHARE_OF_FREE_MEMORY * available_bytes()))
+
+
+def check_size(chains: Chains, room: int) -> None:
+    """`room` is in bytes."""
     links = chains.links
     steps = links["up_stages"] * links["up_states"] * links["stages"] * chains.steps["blocks"]
     floats = 2 * (table_sizes(chains).sum() + path_sizes(chains).sum()) + LANES * steps.sum()
-    if 4 * floats > _MOST_BYTES:
-        raise TooLarge(f"its tables would take over {_MOST_BYTES // 2**30} GiB")
+    if 4 * floats > room:
+        raise TooLarge(f"its tables would take over {room // 2**20:,} MiB")
 
 
 def new_duals(network: Network, chains: Chains, clusters: Clusters) -> Duals:
@@ -104,9 +112,9 @@ def new_scratch(chains: Chains, clusters: Clusters) -> Scratch:
     )
 
 
-def deal_out(chains: Chains, clusters: Clusters, count: int) -> list[Share]:
+def deal_out(chains: Chains, clusters: Clusters, inside: Array, count: int) -> list[Share]:
     """Neighbours stay together, as far as the signals' order tells, so that few ties cross."""
-    links, members, ties = len(chains.links), clusters.members[0], clusters.ties[0]
+    members, ties = clusters.members[0], clusters.ties[0]
     first_signal = np.full(clusters.tables.shape[1], members["signal"].max())
     np.minimum.at(first_signal, members["cluster"], members["signal"])
     thread_of = first_signal * count // (members["signal"].max() + 1)
@@ -115,9 +123,10 @@ def deal_out(chains: Chains, clusters: Clusters, count: int) -> list[Share]:
     )
     # Links are dealt out largest first, so that the threads get equal work.
     by_size = np.argsort(-path_sizes(chains).sum(axis=0) * chains.links["up_stages"], kind="stable")
+    by_size = by_size[inside[by_size]]
     return [
         Share(
-            links=np.sort(by_size[thread:links:count]),
+            links=np.sort(by_size[thread::count]),
             streams=streams,
             ties=np.flatnonzero(tie_thread == thread),
             border_ties=np.flatnonzero((tie_thread == NONE) & (thread == 0)),

@@ -74,7 +74,7 @@ class GridPrices:
         for link, (up, j) in enumerate(zip(self.ends.upstream, self.ends.own, strict=True)):
             upstream, signal = self.signals[up], self.signals[j]
             own = np.zeros((1, 1), np.int64)
-            if j != NONE:
+            if (link, links + j) in paid:
                 own = paid[link, links + j].reshape(signal.stages, -1)
             of_up = np.zeros(upstream.steps_seen, np.int64)
             if up != NONE and link not in pair_of:

@@ -23,7 +23,7 @@ class Chains(NamedTuple):
     ages: Array  # likewise, [light, stage, state]
     leaving: Array  # the streams out of each link
     entering: Array
-    streams: Array  # source, target, light, classes, slabs, by_stage, may_idle
+    streams: Array  # source, target, light, classes, slabs, by_stage, fixed (its prices), may_idle
     slabs: Array  # [stream, stage] which slab of its table, or NONE at red
     tables: Array  # [interval, stream] at, seen, flows, slab_size, ratio, capacity, most
     speeds: Array  # [stream, age]

@@ -27,7 +27,7 @@ def move_stream_prices(chains: Chains, duals: Duals, stream: int, k: int, rule: 
     own, table = chains.streams[stream], chains.tables[k, stream]
     if own.target == NONE:
         return
-    start = chains.tables[k, 0].at
+    start, step = chains.tables[k, 0].at, np.float32(0) if own.fixed else rule.step
     for slab in range(table.at, table.at + own.slabs * table.slab_size, table.slab_size):
         entries = range(slab, slab + table.slab_size, LANES)
         sender_base = in_all_lanes(duals.link_least[own.source])
@@ -46,7 +46,7 @@ def move_stream_prices(chains: Chains, duals: Duals, stream: int, k: int, rule: 
             price = load(duals.prices, at)
             sender, receiver = _sides(duals, at - start, price)
             pull = _capped(receiver - receiver_base, rule) - _capped(sender - sender_base, rule)
-            moved = load(duals.momentum, at) * rule.inertia + pull * rule.step
+            moved = load(duals.momentum, at) * rule.inertia + pull * step
             # Flushes what would decay into slow subnormal numbers.
             moved = if_less(moved * moved, 1e-16, 0, moved)
             store(duals.momentum, at, moved)

@@ -1,5 +1,6 @@
 """The unit of work: a few nodes, depth first, below an open one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -30,6 +31,9 @@ class Root:
     stages: Array  # a good schedule
     prices: Snapshot
     certified: bool = False  # whether dives must bring back what proves their bounds
+
+    def worker(self) -> Callable[[Node, int, int, Stopped], "Findings"]:
+        return Diver(self).dive
 
 
 @dataclass

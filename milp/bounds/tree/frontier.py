@@ -9,9 +9,8 @@ from milp.bounds.budget import Budget
 from milp.bounds.certificate import Certificate
 from milp.bounds.tree.diving import Findings
 from milp.bounds.tree.nodes import Node
-from milp.bounds.tree.workers import Workers
+from milp.bounds.workers import POLL_SECONDS, Workers
 
-_POLL_SECONDS = 0.05
 # A node that starts from the root's prices is dear, so its dive goes on for this many.
 _LONG_DIVE = 12
 _PASSES_PER_NODE = 16  # What a node counts for in a budget of evaluations.
@@ -49,7 +48,7 @@ class Frontier:
                         # While workers are idle, the tree should widen first.
                         long = node.prices is None and len(self.waiting) + len(under_way) > width
                         workers.send(key, node, run.best_cost, _LONG_DIVE if long else 1)
-                ended |= workers.collect(_POLL_SECONDS)
+                ended |= workers.collect(POLL_SECONDS)
                 for key in sorted(ended) if not in_rounds or len(ended) == len(under_way) else ():
                     del under_way[key]
                     self._take(ended.pop(key))

@@ -1,6 +1,7 @@
 """A set of schedules with a bound on their cost, and how it is split."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,9 @@ class Node:
     struck: Array = field(compare=False)  # flat indices of [intersection, interval, stage]
     branch: Branch = field(default=(), compare=False)
     prices: Snapshot | None = field(default=None, compare=False)  # its parent's; else the root's
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"prices": None}  # They are too large to send.
 
 
 class Splitter:
