@@ -1,7 +1,7 @@
 """Who does the dives or the tiles: this machine's threads, or a cluster's workers."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import lru_cache
 from typing import Any, Protocol
@@ -15,7 +15,7 @@ class WorkersFailed(Exception):
     """Their tasks under way are lost."""
 
 
-class Job(Protocol):
+class Job(Hashable, Protocol):
     """All that a thread or another machine needs for any of its tasks."""
 
     def worker(self) -> Callable[..., Any]:
