@@ -54,7 +54,7 @@ def city_tables(folder: Path) -> dict[str, pd.DataFrame]:
 
 def write_city_report(folder: Path, out: Path, chosen: list[str]) -> Report:
     runs, notes = _finished(folder)
-    if order := choose(folder, chosen, runs["controller"], runs["controller"]):
+    if order := choose(folder, chosen, runs["controller"]):
         runs = runs[runs["controller"].isin(order)]
     runs, unequal = on_the_same_seeds(runs)
     notes += unequal
@@ -77,19 +77,39 @@ def write_city_report(folder: Path, out: Path, chosen: list[str]) -> Report:
     }
     options += traffic
     settings |= traffic
+    tables = _tables(runs, order)
     return publish(
         "city.html",
         out,
-        _tables(runs, order),
+        tables,
         {"delay": [delay_figure(runs, order)]},
-        title=folder.resolve().name,
+        title=f"Signal control in {', '.join(runs['scenario'].unique())}",
+        headline=_headline(tables["delay"]),
+        folder=folder.resolve().name,
         notes=notes,
         runs=len(runs),
-        controllers=runs["controller"].nunique(),
-        scenario=", ".join(runs["scenario"].unique()),
         findings=findings[:_MOST_FINDINGS],
         options={name: settings[name] for name in options if settings.get(name) not in (None, [])},
     )
+
+
+def _headline(delays: pd.DataFrame) -> str:
+    means = delays["mean"].dropna().sort_values(kind="stable") if "mean" in delays else []
+    if not len(means):
+        return "No run has a trip to measure."
+    best, least = means.index[0], means.iloc[0]
+    if len(means) == 1:
+        return f"Under {best}, a trip has {least:.1f} s of delay. No other controller ran."
+    text = f"{best} has the lowest delay, {least:.1f} s for each trip."
+    rivals = dict.fromkeys(
+        [means.index[1], *(n for n in means.index[1:] if n == ControllerName.own)]
+    )
+    words = [
+        f"{100 * (1 - least / means[name]):.0f}% less than {name} ({means[name]:.1f} s)"
+        for name in rivals
+        if means[name] > 0
+    ]
+    return f"{text} That is {', and '.join(words)}." if words else text
 
 
 def _finished(folder: Path) -> tuple[pd.DataFrame, list[str]]:

@@ -30,12 +30,17 @@ _LATEX = {
     "±": r"$\pm$",
     "−": "$-$",
 }
+_LONGEST_UNWRAPPED = 16
 # pdfLaTeX knows the accented Latin letters, and common punctuation.
 _BEYOND_PDFLATEX = re.compile("[^\0-\u017f–—‘’“”…]")
 
 
 def as_html(table: pd.DataFrame, most_rows: int) -> str:
-    escaped = _escaped(as_text(table).head(most_rows), html.escape, "<strong>{}</strong>")
+    def escape(text: str) -> str:
+        long = len(text) > _LONGEST_UNWRAPPED and not text[0].isdigit()
+        return f'<span class="name-text">{html.escape(text)}</span>' if long else html.escape(text)
+
+    escaped = _escaped(as_text(table).head(most_rows), escape, "<strong>{}</strong>")
     return str(escaped.to_html(escape=False, border=0))
 
 

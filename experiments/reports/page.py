@@ -8,12 +8,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.city.report import write_city_report
-from experiments.reports import against_control, statistics
+from experiments.reports import against_control, answer, same_work, statistics
 from experiments.reports.figures import outcomes, progress, ranking
 from experiments.reports.figures.panels import MOST_PANELS
 from experiments.reports.publishing import Report, publish
 from experiments.reports.runs import load_runs
-from experiments.reports.tables import best_first, rpd_with_counts, tables_of
+from experiments.reports.tables import best_first, gaps, rpd_with_counts, tables_of
 from experiments.retiming.report import write_retiming_report
 from experiments.retiming.result import has_result
 from utlsp.errors import InputError, listed, suggestion
@@ -39,26 +39,32 @@ def write_report(
         return write_city_report(first, out, chosen)
     stores = Stores(folders)
     loaded = load_runs(stores, chosen)
-    runs, tables = loaded.table, tables_of(loaded.table)
+    # Whoever names methods wants those compared, whatever their budgets.
+    met = same_work.contests(loaded.table, by_budget=not chosen and control is None)
+    runs, tables = met[0] if met else loaded.table, tables_of(loaded.table, met)
     if control is not None:
+        # A label that was told apart may also be given with its number.
+        control = next(iter(runs["method"][runs["numbered"] == control]), control)
         tables |= _tests_against(runs, control)
-    notes = loaded.notes + statistics.cautions(runs, tables)
+    of_tests = statistics.cautions(runs, tables)
+    notes = loaded.notes + same_work.cautions(loaded.table, runs) + of_tests
     if runs["method"].nunique() > MOST_LOOKS:
         notes.append(f"The figures show the best {MOST_LOOKS} methods; --method chooses others.")
     if runs["instance"].nunique() > MOST_PANELS:
         notes.append(f"The figures show the first {MOST_PANELS} instances.")
-    versions = (json.loads(text) for text in runs["versions"].unique())
+    versions = (json.loads(text) for text in loaded.table["versions"].unique())
     libraries = {", ".join(f"{k} {v}" for k, v in own.items() if k != "code") for own in versions}
     return publish(
         "study.html",
         out,
         tables | {"rpd": rpd_with_counts(tables["rpd"], runs)},
         _figures(runs, tables, stores.read("improvements"), target),
-        title=" and ".join(folder.resolve().name for folder in folders),
+        title=answer.title(runs),
+        headline=answer.headline(runs, best_first(runs), tables.get("pairwise")),
+        folders=[folder.resolve().name for folder in folders],
         control=control,
-        runs=len(runs),
-        instances=runs["instance"].nunique(),
-        methods=runs["method"].nunique(),
+        runs=len(loaded.table),
+        lesser_notes=of_tests,
         versions=sorted(libraries),
         notes=notes,
     )
@@ -93,6 +99,6 @@ def _figures(
         drawn["critical-difference"] = [ranking.critical_differences(tables["ranks"])]
     if "effects" in tables:
         drawn["effects"] = [outcomes.main_effects(tables["effects"])]
-    if "own bound" in tables["gaps"]:
-        drawn["gaps"] = [outcomes.distances(runs, tables["gaps"], methods)]
+    if "own bound" in (own_gaps := gaps(runs)):
+        drawn["gaps"] = [outcomes.distances(runs, own_gaps, methods)]
     return drawn

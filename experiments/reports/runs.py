@@ -1,7 +1,6 @@
 """A store's runs, made ready to compare."""
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from experiments.reports.labels import in_natural_order, method_labels, natural, numbered
 from utlsp.errors import InputError, suggestion
 from utlsp.search.best_known import best_known
 from utlsp.search.catalogue import VERSION_PREFIX
@@ -23,7 +23,8 @@ class Runs:
     """Names are unambiguous, and `instance` and `method` are categories in the order to show.
 
     `table` has more columns: `reference`, the best delay known from any source; `excess` over it
-    in percent; `best_bound`, likewise from any source; `note`, from the details; and `code`.
+    in percent; `best_bound`, likewise from any source; `note`, from the details; `code`; and two
+    other names of the method: its stored `label`, and that label `numbered`.
     """
 
     table: pd.DataFrame
@@ -48,15 +49,17 @@ def load_runs(stores: Stores, chosen: Sequence[str] = ()) -> Runs:
     cut_short = runs["interrupted"].fillna(False).astype(bool)
     if cut_short.any():
         notes.append(f"{cut_short.sum()} runs were interrupted, and are left out.")
-    runs = runs[~cut_short].copy()
+    runs = runs[~cut_short].reset_index(drop=True)
     if runs.empty:
         raise InputError(f"{folder}: no run has finished yet")
     runs["code"] = stored_code(runs["versions"]).replace("", None)
     # Releases that recorded no code had the first version of each of our methods.
     meanings = runs["parameters"] + runs["stop"] + runs["code"].fillna(f"{VERSION_PREFIX}1")
-    labels = runs["method"]
-    runs["instance"] = _told_apart(runs["instance"], runs["instance_hash"])
-    runs["method"] = _told_apart(labels, meanings, notes)
+    runs["label"], runs["numbered"] = runs["method"], numbered(runs["method"], meanings)
+    runs["instance"] = in_natural_order(numbered(runs["instance"], runs["instance_hash"]))
+    runs["method"] = in_natural_order(names := method_labels(runs, meanings))
+    if (names != runs["label"])[names.str.contains(r" #\d+$")].any():
+        notes.append("Runs of one method with other settings or code are told apart by a number.")
 
     by_instance = runs.groupby("instance", observed=True)
     shipped = pd.DataFrame(best_known()).T.reindex(runs["instance_hash"]).set_axis(runs.index)
@@ -69,23 +72,24 @@ def load_runs(stores: Stores, chosen: Sequence[str] = ()) -> Runs:
     )
     runs["note"] = runs["details"].map(_note, na_action="ignore")
     if chosen:
-        order = choose(folder, chosen, runs["method"], labels)
+        order = choose(folder, chosen, runs["method"], runs["label"], runs["numbered"])
         runs = runs[runs["method"].isin(order)].copy()
         runs["method"] = runs["method"].cat.set_categories(order)
     return Runs(runs, notes + _cautions(runs))
 
 
-def choose(folder: Path, chosen: Sequence[str], names: pd.Series, labels: pd.Series) -> list[str]:
+def choose(folder: Path, chosen: Sequence[str], names: pd.Series, *labels: pd.Series) -> list[str]:
     """A label stands for all the names that it was told apart into."""
     order: list[str] = []
     for label in chosen:
-        if not len(matches := names[(names == label) | (labels == label)].unique()):
-            known = sorted(names.unique(), key=_natural)
+        named = np.any([each == label for each in (names, *labels)], axis=0)
+        if not len(matches := names[named].unique()):
+            known = sorted(names.unique(), key=natural)
             raise InputError(
                 f"{folder}: no runs of {label!r:.80}{suggestion(label, known)}; it has "
                 + "; ".join(known[:20])
             )
-        order += sorted(matches, key=_natural)
+        order += sorted(matches, key=natural)
     return list(dict.fromkeys(order))
 
 
@@ -95,8 +99,6 @@ def _cautions(runs: pd.DataFrame) -> list[str]:
         notes.append(f"{failed} runs failed. They count as runs without a schedule.")
     if blank := (runs["status"] == "no-solution").sum():
         notes.append(f"{blank} runs found no schedule. The table of gaps says how far they got.")
-    if runs["stop"].nunique() > 1:
-        notes.append("The methods had different budgets: see the table of methods.")
     budget = _from_json(runs["stop"], "seconds").astype(float)
     if len(late := runs["method"][runs["seconds"] > 1.25 * budget + 0.25]):
         names = ", ".join(late.unique()[:5])
@@ -113,23 +115,3 @@ def _from_json(texts: pd.Series, key: str) -> pd.Series:
 def _note(details: str) -> str | None:
     note = json.loads(details).get("note")
     return None if note is None else str(note)
-
-
-def _told_apart(
-    names: pd.Series, meanings: pd.Series, notes: list[str] | None = None
-) -> pd.Categorical:
-    """A name that stands for several things gets a number for each."""
-    number = meanings.groupby(names).transform(lambda own: pd.factorize(own)[0] + 1).astype(int)
-    ambiguous = number.groupby(names).transform("max") > 1
-    if notes is not None and ambiguous.any():
-        notes.append(
-            "Runs of one method with different settings or code are told apart by a number."
-        )
-    distinct = names.mask(ambiguous, names + " #" + number.astype(str))
-    return pd.Categorical(distinct, categories=sorted(distinct.unique(), key=_natural))
-
-
-def _natural(name: str) -> list[str | int]:
-    """Sorts grid-3x3 before grid-10x10."""
-    pieces = re.split(r"([0-9]{1,18})", name)
-    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)]

@@ -89,7 +89,8 @@ def paired_tests(runs: pd.DataFrame, pairs: Iterable[tuple[str, str]]) -> pd.Dat
         differences = shared[shared != 0].to_numpy()
         places = stats.rankdata(np.abs(differences))
         shares = [a12(delays[name, first], delays[name, second]) for name in shared.index]
-        both = tried[first] & tried[second]
+        if not (both := tried[first] & tried[second]).any():
+            continue
         row: dict[str, Any] = {
             "instances": len(shared),
             "wins": int((differences > 0).sum()),

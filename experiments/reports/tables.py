@@ -9,8 +9,10 @@ import pandas as pd
 
 from experiments.city.report import city_tables
 from experiments.reports import statistics
+from experiments.reports.answer import winners
 from experiments.reports.cells import SUMMARY
 from experiments.reports.runs import load_runs, percent_over
+from experiments.reports.same_work import contests, pruned
 from experiments.retiming.report import retiming_tables
 from experiments.retiming.result import has_result, read_result
 from utlsp.search.result import certified_gap
@@ -32,19 +34,23 @@ def report_tables(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
         return retiming_tables(read_result(Path(folder)))
     if has_summary(Path(folder)):
         return city_tables(Path(folder))
-    return tables_of(load_runs(Stores([Path(folder)])).table)
+    runs = load_runs(Stores([Path(folder)])).table
+    return tables_of(runs, contests(runs))
 
 
-def tables_of(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    ranked = statistics.ranks(runs)
+def tables_of(runs: pd.DataFrame, met: list[pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """`met` is from `contests`. The tables that compare methods are of its first set."""
+    compared = met[0] if met else runs
+    ranked = statistics.ranks(compared)
     tables = {
-        "delay": delays(runs),
-        "rpd": rpd(runs),
+        "winners": winners(met),
+        "delay": delays(pruned(runs[runs["stop"].isin(compared["stop"])])),
+        "rpd": rpd(compared),
         "gaps": gaps(runs),
-        "ranks": statistics.mean_ranks(runs, ranked),
+        "ranks": statistics.mean_ranks(compared, ranked),
         "friedman": statistics.friedman(ranked),
-        "pairwise": statistics.pairwise(runs, best_first(runs)),
-        "effects": main_effects(runs),
+        "pairwise": statistics.pairwise(compared, best_first(compared)),
+        "effects": main_effects(compared),
         "methods": methods(runs),
     }
     return {name: table for name, table in tables.items() if not table.empty}
@@ -79,6 +85,8 @@ def rpd(runs: pd.DataFrame) -> pd.DataFrame:
     table.index = table.index.astype(str)
     # A mean over only the cases that a method managed would flatter it.
     footer = {"ARPD": table.dropna(how="all").mean(skipna=False)}
+    if footer["ARPD"].isna().all():
+        del footer["ARPD"]
     if set(columns["min"]) >= _PAPER_ARPD.keys():
         printed = [_PAPER_ARPD.get(method, {}).get(name, np.nan) for method, name in order]
         footer["ARPD in the paper"] = pd.Series(printed, table.columns)

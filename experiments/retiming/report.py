@@ -44,7 +44,7 @@ def write_retiming_report(folder: Path, out: Path) -> Report:
         out,
         retiming_tables(result) | {name: _timing_sheet(sheet) for name, sheet in sheets.items()},
         figures,
-        title=folder.resolve().name,
+        title=f"Timing plans for {result.scenario}",
         notes=verdict.concerns(result),
         result=result,
         summary=verdict.summary(result),
