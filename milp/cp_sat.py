@@ -22,13 +22,15 @@ from utlsp.system.plugins import require_extra
 # With fewer, CP-SAT leaves out its neighbourhood searches, which find its best schedules.
 _FEWEST_WORKERS = 8
 
+_EXTRA = "peers", "ortools"
+
 
 class CpSatParameters(Parameters):
     """OR-Tools CP-SAT (the peers extra), on all cores."""
 
 
 def search(run: Run, parameters: CpSatParameters) -> None:
-    require_extra("peers", "ortools")
+    require_extra(*_EXTRA)
     check_size(run.network)
     take_start(run)
     run_isolated(run, _solve, run.seed % 2**31, imports=["ortools.sat.python.cp_model"])
@@ -162,4 +164,6 @@ def _negated(literal: Any) -> Any:
     return not literal if isinstance(literal, bool) else ~literal
 
 
-METHOD = Method(search, CpSatParameters, cores=lambda parameters: None, needs_seconds=True)
+METHOD = Method(
+    search, CpSatParameters, cores=lambda parameters: None, needs_seconds=True, extra=_EXTRA
+)

@@ -57,7 +57,7 @@ def listen(
 ) -> str | None:
     """Returns how far the solver got, if it gave no schedule."""
     give_up_at, solving = math.inf, False
-    how_far: str | None = "model not yet built"
+    how_far: str | None = "the time ran out before its model was built"
     while time.monotonic() < give_up_at:
         if give_up_at == math.inf and run.finished():
             if not solving:

@@ -71,7 +71,7 @@ def test_jobs_still_open(stored):
     ledger = Ledger(stored / "jobs.sqlite")
     [finished] = ledger.unexported()
     assert job_rows(finished)[0]["runs"][0]["delay"] == finished["delay"]
-    assert detail(finished, []).result["delay"] == finished["delay"]
+    assert detail(finished, None).result["delay"] == finished["delay"]
     assert ledger.instance(ledger.next_queued()) == utlsp.load(stored / "instance.json")
 
 

@@ -33,11 +33,14 @@ def serve(
     max_body_mib: Annotated[
         int, typer.Option(min=1, max=256, help="The size of a request.", rich_help_panel=_LIMITS)
     ] = 32,
+    max_disk_mib: Annotated[
+        int, typer.Option(min=1, help="Uploads and jobs' files together.", rich_help_panel=_LIMITS)
+    ] = 4096,
     as_json: options.JsonOption = False,
 ) -> None:
     """Serve durable jobs over HTTP, and a page to watch them."""
     require_extra("service", "fastapi", "uvicorn")
-    from cluster.service.requests import Limits
+    from cluster.service.kinds import Limits
     from cluster.service.server import run_service
 
     if token and not (token.isascii() and token.isprintable() and token == token.strip()):
@@ -48,7 +51,7 @@ def serve(
         data,
         address,
         token,
-        Limits(max_body_mib * 2**20, max_seconds, max_queue),
+        Limits(max_body_mib * 2**20, max_seconds, max_queue, max_disk_mib * 2**20),
         lambda url: show(
             as_json, {"url": url, "data": str(data)}, f"serving {url}, data in {data}"
         ),

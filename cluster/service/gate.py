@@ -10,7 +10,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # The page's own files hold no data, and a browser must fetch them before it can ask for a token.
-_OPEN_PREFIX = "/page/"
+_OPEN_PAGES, _OPEN_PREFIX = ("/", "/streets"), "/page/"
 _SAFETY_HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "x-content-type-options": "nosniff",
@@ -44,7 +44,9 @@ class Gate:
 
         async def marked(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_SAFETY_HEADERS)
+                headers = MutableHeaders(scope=message)
+                for name, value in _SAFETY_HEADERS.items():
+                    headers.setdefault(name, value)
             await send(message)
 
         try:
@@ -69,11 +71,12 @@ class Gate:
             raise HTTPException(403, "the Host header must name the loopback address")
         if origin is not None and source.lower() != host.lower():
             raise HTTPException(403, "requests from other origins are refused")
-        if self.token and not (path == "/" or path.startswith(_OPEN_PREFIX)):
+        if self.token and not (path in _OPEN_PAGES or path.startswith(_OPEN_PREFIX)):
             scheme, _, given = headers.get("authorization", "").partition(" ")
             matches = secrets.compare_digest(given.encode("latin-1"), self.token.encode())
             if scheme.lower() != "bearer" or not matches:
-                raise HTTPException(401, "a bearer token is needed", {"www-authenticate": "Bearer"})
+                cause = "the token is wrong" if given else "a bearer token is needed"
+                raise HTTPException(401, cause, {"www-authenticate": "Bearer"})
         length = headers.get("content-length", "")
         self._check_size(int(length) if length.isdecimal() else 0)
 

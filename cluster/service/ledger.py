@@ -8,19 +8,18 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from cluster.service.requests import Order
+from cluster.service.kinds import SOLVE, Accepted, Standing
 from utlsp.errors import InputError
 from utlsp.files.instances import from_dict
 from utlsp.model.instance import Instance
 
-VERSION = 1
-UNFINISHED = ("queued", "running")
-_SCHEMA = f"""
-BEGIN;
+VERSION = 2
+# The script that leads from each version to the next.
+_STEPS = (
+    """
 CREATE TABLE instances (hash TEXT PRIMARY KEY, content BLOB NOT NULL);
 CREATE TABLE jobs (
     number INTEGER PRIMARY KEY,
@@ -42,12 +41,15 @@ CREATE TABLE jobs (
 );
 CREATE INDEX by_state ON jobs (state, number);
 CREATE INDEX unexported ON jobs (number) WHERE NOT exported;
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+""",
+    f"""
+ALTER TABLE jobs ADD COLUMN kind TEXT NOT NULL DEFAULT '{SOLVE}';
+ALTER TABLE jobs ADD COLUMN summary TEXT;
+""",
+)
 _BRIEF = (
     "number, id, state, instance, instance_hash, request, cancel_asked, created, started, "
-    "finished, error, delay, bound"
+    "finished, error, delay, bound, kind, summary"
 )
 
 Job = dict[str, Any]
@@ -69,17 +71,18 @@ class Ledger:
         try:
             self._writer, self._reader = (_connect(path) for _ in range(2))
             found = self._writer.execute("PRAGMA user_version").fetchone()[0]
-            if found == 0:
-                self._writer.executescript(_SCHEMA)
-            elif found != VERSION:
+            if not 0 <= found <= VERSION:
                 raise InputError(
-                    f"{path}: its version is {found}, but this release reads {VERSION}"
+                    f"{path}: its version is {found}, but this release reads up to {VERSION}"
                 )
+            for version, script in enumerate(_STEPS[found:], start=found + 1):
+                step = f"BEGIN; {script} PRAGMA user_version = {version}; COMMIT;"
+                self._writer.executescript(step)
         except sqlite3.Error as error:
             raise InputError(f"{path}: {error}") from None
 
     def recover(self) -> None:
-        """Jobs that were running when the last server stopped go back to the queue."""
+        """Jobs that were running at the last stop are queued again, with their results so far."""
         with self._writing() as db:
             db.execute(
                 "UPDATE jobs SET state = 'cancelled', finished = ? "
@@ -88,16 +91,18 @@ class Ledger:
             )
             db.execute("UPDATE jobs SET state = 'queued', started = NULL WHERE state = 'running'")
 
-    def add(self, order: Order, instance: Instance, key: str | None, longest_queue: int) -> str:
+    def add(self, kind: str, accepted: Accepted, key: str | None, longest_queue: int) -> str:
         """Returns the job's id: that of the earlier job, if `key` has been used."""
-        request = json.dumps(asdict(order), sort_keys=True)
-        known = self._read("SELECT 1 FROM instances WHERE hash = ?", instance.hash)
-        content = None if known else gzip.compress(json.dumps(instance.to_dict()).encode(), 3)
+        request, instance = json.dumps(accepted.order, sort_keys=True), accepted.instance
+        content, instance_hash = None, instance.hash if instance else ""
+        if instance and not self._read("SELECT 1 FROM instances WHERE hash = ?", instance_hash):
+            content = gzip.compress(json.dumps(instance.to_dict()).encode(), 3)
         with self._writing() as db:
             for earlier in db.execute(
                 f"SELECT {_BRIEF} FROM jobs WHERE idempotency_key = ?", [key]
             ):
-                if (earlier["request"], earlier["instance_hash"]) != (request, instance.hash):
+                asked = earlier["kind"], earlier["request"], earlier["instance_hash"]
+                if asked != (kind, request, instance_hash):
                     raise KeyReused
                 return str(earlier["id"])
             queued = db.execute("SELECT count(*) FROM jobs WHERE state = 'queued'").fetchone()[0]
@@ -105,13 +110,13 @@ class Ledger:
                 raise QueueFull
             if content:
                 db.execute(
-                    "INSERT OR IGNORE INTO instances VALUES (?, ?)", [instance.hash, content]
+                    "INSERT OR IGNORE INTO instances VALUES (?, ?)", [instance_hash, content]
                 )
             job = uuid.uuid4().hex
             db.execute(
                 "INSERT INTO jobs (id, state, instance, instance_hash, request, idempotency_key, "
-                "created) VALUES (?, 'queued', ?, ?, ?, ?, ?)",
-                [job, instance.name, instance.hash, request, key, time.time()],
+                "created, kind) VALUES (?, 'queued', ?, ?, ?, ?, ?, ?)",
+                [job, accepted.subject, instance_hash, request, key, time.time(), kind],
             )
             return job
 
@@ -141,25 +146,30 @@ class Ledger:
         rows = self._read("SELECT id FROM jobs WHERE state = 'running' AND cancel_asked")
         return [row["id"] for row in rows]
 
-    def finish(self, job: str, results: list[dict[str, Any]], error: str | None) -> None:
-        """`results` are as `solve --json` prints them."""
-        delay = min((r["delay"] for r in results if r["delay"] is not None), default=None)
-        bound = max((r["best_bound"] for r in results if r["best_bound"] is not None), default=None)
+    def save_progress(self, job: str, standing: Standing) -> None:
         with self._writing() as db:
+            self._keep(db, job, standing)
+
+    def finish(self, job: str, standing: Standing) -> None:
+        state = "failed" if standing.error and not standing.results else "done"
+        with self._writing() as db:
+            self._keep(db, job, standing)
             db.execute(
                 "UPDATE jobs SET state = CASE WHEN cancel_asked THEN 'cancelled' ELSE ? END, "
-                "finished = ?, error = ?, delay = ?, bound = ?, results = ? "
-                "WHERE id = ? AND state = 'running'",
-                [
-                    "failed" if error and not results else "done",
-                    time.time(),
-                    error,
-                    delay,
-                    bound,
-                    json.dumps(results),
-                    job,
-                ],
+                "finished = ?, error = ? WHERE id = ? AND state = 'running'",
+                [state, time.time(), standing.error, job],
             )
+
+    @staticmethod
+    def _keep(db: sqlite3.Connection, job: str, standing: Standing) -> None:
+        results = standing.results
+        delay = min((r["delay"] for r in results if r["delay"] is not None), default=None)
+        bound = max((r["best_bound"] for r in results if r["best_bound"] is not None), default=None)
+        db.execute(
+            "UPDATE jobs SET delay = ?, bound = ?, results = ?, summary = ? "
+            "WHERE id = ? AND state = 'running'",
+            [delay, bound, json.dumps(results), standing.summary, job],
+        )
 
     def get(self, job: str) -> Job | None:
         return next(iter(self._jobs(f"SELECT {_BRIEF}, results FROM jobs WHERE id = ?", job)), None)
@@ -182,10 +192,11 @@ class Ledger:
         )
 
     def unexported(self) -> list[Job]:
-        """Finished jobs that may not be in the Parquet tables yet."""
+        """Finished jobs that may not be in the Parquet tables yet. Other kinds have their own."""
         return self._jobs(
             f"SELECT {_BRIEF}, results FROM jobs "
-            "WHERE NOT exported AND finished IS NOT NULL ORDER BY number LIMIT 500"
+            "WHERE NOT exported AND finished IS NOT NULL AND kind = ? ORDER BY number LIMIT 500",
+            SOLVE,
         )
 
     def mark_exported(self, jobs: list[Job]) -> None:

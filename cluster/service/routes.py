@@ -3,10 +3,10 @@
 import asyncio
 import sqlite3
 from collections.abc import AsyncIterator
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import pyarrow as pa
 from fastapi import FastAPI, Header, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
@@ -15,17 +15,19 @@ from fastapi.staticfiles import StaticFiles
 from pydantic import ValidationError
 
 import utlsp
-from cluster.service import views
+from cluster.service import outputs, views
+from cluster.service.city_routes import city_routes
 from cluster.service.dispatcher import Dispatcher
-from cluster.service.export import Exporter, job_rows
+from cluster.service.export import Exporter
+from cluster.service.kinds import SOLVE, find_kind, kind_names
 from cluster.service.ledger import Job, KeyReused, QueueFull
-from cluster.service.requests import JobRequest, check_request
+from cluster.service.uploads import DiskFull, Upload
 from utlsp.errors import InputError
 from utlsp.errors.validation import explain
 from utlsp.files.json_text import parse_json
-from utlsp.files.tables import parquet_bytes
+from utlsp.search.catalogue import find_method
 from utlsp.store.reader import read_arrow
-from utlsp.store.schemas import SCHEMAS, format_of
+from utlsp.system.plugins import has_modules
 from utlsp.system.text import decode
 
 Table = Literal["runs", "improvements", "migrations"]
@@ -33,9 +35,9 @@ Table = Literal["runs", "improvements", "migrations"]
 _PAGE = Path(__file__).with_name("page")
 _EVENT_SECONDS = 0.2
 _KEEP_ALIVE_TICKS = 50
-_JOB_BODY = {
+_FILE_BODY = {
     "required": True,
-    "content": {"application/json": {"schema": JobRequest.model_json_schema()}},
+    "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
 
 
@@ -44,11 +46,13 @@ def create_app(dispatcher: Dispatcher, exporter: Exporter) -> FastAPI:
     app = FastAPI(title="utlsp", version=utlsp.__version__, docs_url=None, redoc_url=None)
     app.mount("/page", StaticFiles(directory=_PAGE))
     _name_the_causes(app)
-    ledger, limits = dispatcher.ledger, dispatcher.limits
+    ledger, uploads, limits = dispatcher.ledger, dispatcher.uploads, dispatcher.limits
+    app.include_router(city_routes(uploads))
 
     def find(id: str) -> views.JobDetail:
-        progress = dispatcher.progress.get(id, [])  # First, or a job ending now would show none.
-        return views.detail(stored(id), progress)
+        standing = dispatcher.standing(id)  # First, or a job ending now would show none.
+        job = stored(id)
+        return views.detail(job, standing, outputs.output_names(job, uploads.outputs / id))
 
     def stored(id: str) -> Job:
         job = ledger.get(id)
@@ -58,12 +62,17 @@ def create_app(dispatcher: Dispatcher, exporter: Exporter) -> FastAPI:
 
     def accept(body: bytes, key: str | None) -> views.JobDetail:
         content = parse_json(decode(body, "body"), "body")
+        if not isinstance(content, dict):
+            raise InputError("body: expected a JSON object")
+        kind = find_kind(name := content.pop("kind", SOLVE))
         try:
-            request = JobRequest.model_validate(content)
+            request = kind.request.model_validate(content)
         except ValidationError as error:
-            raise InputError(explain(error, content, JobRequest.model_fields)) from None
+            raise InputError(explain(error, content, kind.request.model_fields)) from None
+        if name != SOLVE:
+            uploads.check_room()
         try:
-            return find(ledger.add(*check_request(request, limits), key, limits.queue))
+            return find(ledger.add(name, kind.check(request, uploads, limits), key, limits.queue))
         except KeyReused:
             raise HTTPException(409, "this Idempotency-Key came with another request") from None
         except QueueFull:
@@ -73,6 +82,10 @@ def create_app(dispatcher: Dispatcher, exporter: Exporter) -> FastAPI:
     @app.get("/", include_in_schema=False)
     def page() -> FileResponse:
         return FileResponse(_PAGE / "index.html")
+
+    @app.get("/streets", include_in_schema=False)
+    def streets_page() -> FileResponse:
+        return FileResponse(_PAGE / "streets.html")
 
     @app.get("/health")
     def health() -> dict[str, Any]:
@@ -88,9 +101,16 @@ def create_app(dispatcher: Dispatcher, exporter: Exporter) -> FastAPI:
     @app.get("/catalogue")
     def catalogue() -> dict[str, list[str]]:
         """The names that a job may use."""
-        return {"instances": utlsp.builtin_names(), "methods": utlsp.method_names()}
+        return {"instances": utlsp.builtin_names(), "methods": _usable(), "kinds": kind_names()}
 
-    @app.post("/jobs", status_code=202, openapi_extra={"requestBody": _JOB_BODY})
+    @app.post("/files", status_code=201, openapi_extra={"requestBody": _FILE_BODY})
+    async def upload(
+        request: Request, name: Annotated[str, Query(max_length=255)] = "upload"
+    ) -> Upload:
+        """Keeps an instance, a UTDF file or a count sheet. Jobs name its `id` as their `file`."""
+        return await run_in_threadpool(uploads.add, await request.body(), name)
+
+    @app.post("/jobs", status_code=202, openapi_extra={"requestBody": _job_body()})
     async def submit(
         request: Request,
         response: Response,
@@ -111,7 +131,7 @@ def create_app(dispatcher: Dispatcher, exporter: Exporter) -> FastAPI:
         """Newest first."""
         jobs, total = ledger.page(state, limit, offset)
         return views.JobPage(
-            jobs=[views.brief(job, dispatcher.progress.get(job["id"], [])) for job in jobs],
+            jobs=[views.brief(job, dispatcher.standing(job["id"])) for job in jobs],
             total=total,
             next_offset=offset + limit if offset + limit < total else None,
         )
@@ -152,31 +172,39 @@ def create_app(dispatcher: Dispatcher, exporter: Exporter) -> FastAPI:
     ) -> Response:
         """What the page draws. It may change between releases."""
         best = find(id).best
-        if best is None:
+        if best is None or stored(id)["kind"] != SOLVE:
             raise HTTPException(409, "the job has no schedule")
         return JSONResponse(views.queue_map(ledger.instance(stored(id)), best, baseline))
 
     @app.get("/jobs/{id}/{table}.parquet", response_class=Response)
     def job_table(id: str, table: Table) -> Response:
-        job = stored(id)
-        if not job["finished"]:
-            raise HTTPException(409, "the job has not ended")
-        rows = [row for run in job_rows(job) for row in run.get(table, ())]
-        return _download(pa.Table.from_pylist(rows, SCHEMAS[table]), table)
+        return job_file(id, f"{table}.parquet")
+
+    @app.get("/jobs/{id}/files/{name:path}", response_class=Response)
+    def job_file(id: str, name: str) -> Response:
+        """One of the job's `files`."""
+        return outputs.output(stored(id), uploads.outputs / id, name)
 
     @app.get("/{table}.parquet", response_class=Response)
     def whole_table(table: Table) -> Response:
-        """The rows of every job that has ended."""
+        """The rows of every job of the kind `solve` that has ended."""
         exporter.catch_up()
-        return _download(read_arrow(exporter.store.folder, table), table)
+        return outputs.table_download(read_arrow(exporter.store.folder, table), table)
 
     return app
 
 
-def _download(rows: pa.Table, table: str) -> Response:
-    headers = {"content-disposition": f'attachment; filename="{table}.parquet"'}
-    content = parquet_bytes(rows, format_of(table))
-    return Response(content, media_type="application/vnd.apache.parquet", headers=headers)
+@cache
+def _usable() -> list[str]:
+    return [name for name in utlsp.method_names() if has_modules(*find_method(name).extra[1:])]
+
+
+def _job_body() -> dict[str, Any]:
+    schemas = [find_kind(name).request.model_json_schema() for name in kind_names()]
+    for name, schema in zip(kind_names(), schemas, strict=True):
+        schema["properties"]["kind"] = {"const": name}
+        schema["required"] = schema.get("required", []) + ["kind"] * (name != SOLVE)
+    return {"required": True, "content": {"application/json": {"schema": {"oneOf": schemas}}}}
 
 
 def _name_the_causes(app: FastAPI) -> None:
@@ -192,6 +220,10 @@ def _name_the_causes(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     def bad_query(_: Request, error: RequestValidationError) -> JSONResponse:
         return refusal(422, "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors()))
+
+    @app.exception_handler(DiskFull)
+    def disk_full(_: Request, error: DiskFull) -> JSONResponse:
+        return refusal(507, str(error))
 
     @app.exception_handler(sqlite3.Error)
     def cannot_record(_: Request, error: sqlite3.Error) -> JSONResponse:

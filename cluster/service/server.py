@@ -14,14 +14,26 @@ from cluster.runtime import connect
 from cluster.service.dispatcher import Dispatcher
 from cluster.service.export import Exporter
 from cluster.service.gate import Gate, is_loopback
+from cluster.service.kinds import Limits
 from cluster.service.ledger import Ledger
-from cluster.service.requests import Limits
 from cluster.service.routes import create_app
+from cluster.service.uploads import Uploads
 from utlsp.errors import InputError
 from utlsp.store.writer import StoreWriter
 
 _EXPORT_SECONDS = 0.5
 _SHUTDOWN_SECONDS = 2
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, stopping: threading.Event) -> None:
+        super().__init__(config)
+        self._stopping = stopping
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Streams of events end by themselves, so that none has to be cut off."""
+        self._stopping.set()
+        await super().shutdown(sockets)
 
 
 def run_service(
@@ -41,10 +53,10 @@ def run_service(
         ledger.recover()
         exporter = Exporter(ledger, store)
         connect(address)
-        dispatcher = Dispatcher(ledger, limits)
+        dispatcher = Dispatcher(ledger, Uploads(folder, limits.disk_bytes), limits)
         app = Gate(create_app(dispatcher, exporter), token, is_loopback(host), limits.body_bytes)
         options = {"log_level": "warning", "timeout_graceful_shutdown": _SHUTDOWN_SECONDS}
-        server = uvicorn.Server(uvicorn.Config(app, **options))  # type: ignore[arg-type]
+        server = _Server(uvicorn.Config(app, **options), dispatcher.stopping)  # type: ignore[arg-type]
         with ThreadPoolExecutor() as threads:
             chores = [
                 threads.submit(dispatcher.run),

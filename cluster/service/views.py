@@ -1,11 +1,13 @@
 """What clients are told of a job."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
 import utlsp
+from cluster.service.kinds import Standing
 from cluster.service.ledger import Job
 from utlsp.plots.street_map import green_shares, street_map
 from utlsp.search.result import certified_gap
@@ -17,10 +19,13 @@ _MOST_MAP_CELLS = 1_000_000
 
 class JobBrief(BaseModel):
     id: str
+    kind: str
     state: State
-    instance: str
-    methods: list[str]
-    seed: int
+    instance: str = Field(description="What it is about: an instance, a file or a study.")
+    methods: list[str] = []
+    seed: int = 0
+    stop: dict[str, Any] = Field(default={}, description="The stop rules of each run.")
+    summary: str | None = Field(description="How far it has got, or what it has found.")
     created: float = Field(description="Seconds since 1970, like `started` and `finished`.")
     started: float | None
     finished: float | None
@@ -36,6 +41,7 @@ class JobDetail(JobBrief):
         description="Once ended, as `utlsp solve --json` prints it. Of a comparison, the best."
     )
     results: list[dict[str, Any]] = Field(description="One for each method, growing as they run.")
+    files: list[str] = Field(description="Once ended, the names of its outputs.")
 
 
 class JobPage(BaseModel):
@@ -44,25 +50,31 @@ class JobPage(BaseModel):
     next_offset: int | None
 
 
-def brief(job: Job, runs: list[dict[str, Any]]) -> JobBrief:
-    """`runs` is the job's progress, if it is under way."""
+def brief(job: Job, standing: Standing | None) -> JobBrief:
+    """`standing` is the job's progress, if it is under way."""
+    live = standing if job["state"] == "running" else None
+    runs, summary = (live.results, live.summary) if live else ([], job["summary"])
     delay = min((r["delay"] for r in runs if r["delay"] is not None), default=job["delay"])
     # Results that an earlier release stored have no `best_bound`.
     bounds = (run.get("best_bound", run["bound"]) for run in runs)
     bound = max((bound for bound in bounds if bound is not None), default=job["bound"])
     figures = {"delay": delay, "bound": bound, "gap": certified_gap(delay, bound)}
-    return JobBrief.model_validate(job | job["request"] | figures)
+    shown = {
+        name: job["request"][name] for name in {"methods", "seed", "stop"} & set(job["request"])
+    }
+    return JobBrief.model_validate(job | shown | figures | {"summary": summary})
 
 
-def detail(job: Job, progress: list[dict[str, Any]]) -> JobDetail:
-    runs = progress if job["state"] == "running" else job["results"]
+def detail(job: Job, standing: Standing | None, files: Sequence[str] = ()) -> JobDetail:
+    runs = standing.results if standing and job["state"] == "running" else job["results"]
     scored = [run for run in runs if run["delay"] is not None]
     best = min(scored, key=lambda run: run["delay"], default=None)
     return JobDetail(
-        **brief(job, runs).model_dump(),
+        **brief(job, standing).model_dump(),
         best=best and {name: best[name] for name in ("method", "delay", "schedule")},
         result=next(iter([best] if best else runs), None) if job["finished"] else None,
         results=runs,
+        files=list(files),
     )
 
 

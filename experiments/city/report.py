@@ -94,7 +94,7 @@ def write_city_report(folder: Path, out: Path, chosen: list[str]) -> Report:
 
 
 def _headline(delays: pd.DataFrame) -> str:
-    means = delays["mean"].dropna().sort_values(kind="stable") if "mean" in delays else []
+    means = delays.reindex(columns=["mean"])["mean"].dropna().sort_values(kind="stable")
     if not len(means):
         return "No run has a trip to measure."
     best, least = means.index[0], means.iloc[0]

@@ -1,6 +1,7 @@
 """From a UTDF file to one written plan: the search, the audit, the sheets and the report."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ class RetimingRequest:
     seed: int
     address: str | None
     check: bool
+    solve: Callable[..., Result] = utlsp.solve
 
     def check_outputs(self, file: Path, out: Path) -> None:
         """Refuses, before the search, what would fail after it."""
@@ -148,7 +150,7 @@ def _search(
     checked = check_parameters(method, given, Path())
     code = code_of(method, checked)
     with blaming_users(method):
-        result = utlsp.solve(
+        result = request.solve(
             problem,
             method,
             seed=request.seed,

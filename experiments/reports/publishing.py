@@ -24,12 +24,16 @@ _DOTS_PER_INCH = 240
 
 @dataclass(frozen=True)
 class Report:
-    """A written report: its HTML `page`, its warnings, its `tables` by name, and its `files`."""
+    """A written report: its HTML `page`, its warnings, its `tables` by name, and its `files`.
+
+    `summary` is the sentence that it opens with.
+    """
 
     page: Path
     notes: list[str]
     tables: dict[str, pd.DataFrame] = field(repr=False)
     files: list[Path] = field(repr=False)
+    summary: str = ""
 
     def __fspath__(self) -> str:
         return str(self.page)
@@ -82,4 +86,6 @@ def publish(
     )
     write_text(out / PAGE, page)
     remove_stale(out, files)
-    return Report(out / PAGE, notes, dict(tables), files)
+    return Report(
+        out / PAGE, notes, dict(tables), files, values.get("headline") or values.get("summary", "")
+    )

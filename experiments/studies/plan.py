@@ -23,7 +23,7 @@ from experiments.studies.spec import (
 )
 from utlsp.errors import InputError, suggestion
 from utlsp.files.instances import load_builtin
-from utlsp.search.catalogue import code_of, method_names, resolve_method
+from utlsp.search.catalogue import code_of, find_method, method_names, resolve_method
 from utlsp.search.method import Method, check_parameters, check_stop
 from utlsp.search.problem import AnyProblem, Kind, kind_of
 from utlsp.search.stop import Stop
@@ -85,12 +85,13 @@ class StudyPlan:
 def make_plan(given: str | os.PathLike[str] | Mapping[str, Any]) -> StudyPlan:
     """From a file, a built-in name or a dict. Checks everything before anything runs."""
     if isinstance(given, Mapping):
-        source, folder = "the study", Path()
-        spec = check_spec(given, source)
-    else:
-        source = os.fspath(given)
-        path = locate(source)
-        spec, folder = read_spec(path), path.parent
+        return plan_of(check_spec(given, "the study"), "the study", Path())
+    path = locate(source := os.fspath(given))
+    return plan_of(read_spec(path), source, path.parent)
+
+
+def plan_of(spec: StudySpec, source: str, folder: Path | None) -> StudyPlan:
+    """Paths are relative to `folder`. With none, it may name no file and no code."""
     instances: dict[str, AnyProblem] = {}
     for number, entry in enumerate(spec.instances):
         with _at(f"{source}: instances[{number}]"):
@@ -121,8 +122,7 @@ def _at(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _instances(entry: InstanceEntry, folder: Path) -> list[AnyProblem]:
-    """Paths are relative to the study file."""
+def _instances(entry: InstanceEntry, folder: Path | None) -> list[AnyProblem]:
     if entry.options and entry.source is None:
         raise InputError("`options` need the `source` of a UTDF file")
     if entry.instance is not None:
@@ -132,12 +132,16 @@ def _instances(entry: InstanceEntry, folder: Path) -> list[AnyProblem]:
     if entry.source is None or entry.generate is not None:
         raise InputError("expected a name, a path, a glob, or a table with `generate`")
     source = entry.source
+    names = PAPER_CASES if source == "paper" else fnmatch.filter(utlsp.builtin_names(), source)
+    if folder is None:
+        if entry.options:
+            raise InputError("`options` are for UTDF files")
+        return [load_builtin(name) for name in names or [source]]
     if (folder / source).is_file():
         return [utlsp.load(folder / source, **entry.options)]
     # A study written on Windows may have backslashes.
     files = sorted(glob.glob(source.replace("\\", "/"), root_dir=folder, recursive=True))  # noqa: PTH207
     files = [name for name in files if (folder / name).is_file()]
-    names = PAPER_CASES if source == "paper" else fnmatch.filter(utlsp.builtin_names(), source)
     if names and not (files and glob.has_magic(source)):
         if entry.options:
             raise InputError("`options` are for UTDF files")
@@ -148,8 +152,11 @@ def _instances(entry: InstanceEntry, folder: Path) -> list[AnyProblem]:
     return [utlsp.load(folder / name, **entry.options) for name in files]
 
 
-def _variants(entry: MethodEntry, spec: StudySpec, folder: Path, kind: Kind) -> Iterator[Variant]:
-    method = resolve_method(entry.method, folder, kind)
+def _variants(
+    entry: MethodEntry, spec: StudySpec, folder: Path | None, kind: Kind
+) -> Iterator[Variant]:
+    named = entry.method
+    method = find_method(named, kind) if folder is None else resolve_method(named, folder, kind)
     source, code = entry.method if entry.method in method_names(kind) else method, code_of(method)
     rules = _rules(entry) or _rules(spec)
     design = designs.orthogonal_array if entry.design == "orthogonal" else designs.full_factorial

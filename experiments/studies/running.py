@@ -3,10 +3,11 @@
 import threading
 import time
 import uuid
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import utlsp
 from cluster.pool import Pool
@@ -55,27 +56,35 @@ def run_study(
     progress: Progress = unwatched,
 ) -> Tally:
     """Calling it again resumes."""
-    runs, parcels = plan.runs(), _parcels(plan)
+    parcels = _parcels(plan)
     # The pool closes last, since a cluster that is being ended may keep that waiting.
     with ExitStack() as last, StoreWriter(folder) as store:
-        stored = stored_runs(plan, store.folder)
-        to_do = {None, "outdated", *["failed"] * retry_failed}
-        # A failure keeps its row, so a second attempt needs an id of its own.
-        ids = {
-            run: uuid.uuid4().hex if run in stored else plan.run_id(run)
-            for run in runs
-            if stored.get(run) in to_do
-        }
-        tally = Tally(len(runs), len(runs) - len(ids))
-        tally.failed = sum(stored.get(run) == "failed" and run not in ids for run in runs)
+        ids, tally = missing_runs(plan, store.folder, retry_failed)
         if ids:
             connect(address)
             for instance in plan.instances.values():
                 store.add_instance(instance)
             pool = last.enter_context(closing(Pool()))
-            _submit(pool, plan, parcels, ids)
+            pool.waiting.extend(tasks_of(pool.share, plan, parcels, ids))
             _gather(pool, plan, ids, store, tally, cancel, progress)
     return tally
+
+
+def missing_runs(
+    plan: StudyPlan, folder: Path, retry_failed: bool
+) -> tuple[dict[PlannedRun, str], Tally]:
+    """Each with the id that it is to get."""
+    runs, stored = plan.runs(), stored_runs(plan, folder)
+    to_do = {None, "outdated", *["failed"] * retry_failed}
+    # A failure keeps its row, so a second attempt needs an id of its own.
+    ids = {
+        run: uuid.uuid4().hex if run in stored else plan.run_id(run)
+        for run in runs
+        if stored.get(run) in to_do
+    }
+    tally = Tally(len(runs), len(runs) - len(ids))
+    tally.failed = sum(stored.get(run) == "failed" and run not in ids for run in runs)
+    return ids, tally
 
 
 def _parcels(plan: StudyPlan) -> dict[str, bytes]:
@@ -94,11 +103,15 @@ def _parcels(plan: StudyPlan) -> dict[str, bytes]:
     return parcels
 
 
-def _submit(
-    pool: Pool, plan: StudyPlan, parcels: dict[str, bytes], ids: dict[PlannedRun, str]
-) -> None:
-    instances = {name: pool.share(instance) for name, instance in plan.instances.items()}
-    shared = {parcel: pool.share(parcel) for parcel in set(parcels.values())}
+def tasks_of(
+    share: Callable[[Any], Any],
+    plan: StudyPlan,
+    parcels: dict[str, bytes],
+    ids: dict[PlannedRun, str],
+) -> Iterator[Task]:
+    """`share` is that of the pool."""
+    instances = {name: share(instance) for name, instance in plan.instances.items()}
+    shared = {parcel: share(parcel) for parcel in set(parcels.values())}
     methods = {label: shared[parcel] for label, parcel in parcels.items()}
     light = {
         label: replace(v, source=v.method, users_code={}) for label, v in plan.variants.items()
@@ -114,7 +127,7 @@ def _submit(
             plan.run_seed(run),
             ids[run],
         )
-        pool.waiting.append(Task(run, _solve, arguments, variant.cores, kind=run[:2]))
+        yield Task(run, _solve, arguments, variant.cores, kind=run[:2])
 
 
 def _gather(
@@ -131,7 +144,7 @@ def _gather(
     written_at = 0.0
     try:
         for ended in pool.drain(cancel):
-            unwritten += [outcome.value or _failure(plan, outcome, ids) for outcome in ended]
+            unwritten += [outcome.value or failure_rows(plan, outcome, ids) for outcome in ended]
             tally.finished += len(ended)
             tally.failed += sum(outcome.error is not None for outcome in ended)
             if time.monotonic() - written_at >= _FLUSH_SECONDS:
@@ -147,7 +160,7 @@ def _gather(
 
 
 def _solve(
-    _: Control,
+    control: Control,
     instance: AnyProblem,
     parcel: bytes | None,
     variant: Variant,
@@ -157,7 +170,9 @@ def _solve(
 ) -> Rows:
     method, own = unpack(parcel) if parcel else (variant.method, {})
     parameters, rules = variant.parameters | own, variant.stop.model_dump()
-    result = utlsp.solve(instance, method, seed=seed, parameters=parameters, **rules)
+    result = utlsp.solve(
+        instance, method, seed=seed, parameters=parameters, cancel=control.cancel, **rules
+    )
     return rows_of(
         result,
         variant.stop,
@@ -169,7 +184,7 @@ def _solve(
     )
 
 
-def _failure(plan: StudyPlan, outcome: Outcome, ids: dict[PlannedRun, str]) -> Rows:
+def failure_rows(plan: StudyPlan, outcome: Outcome, ids: dict[PlannedRun, str]) -> Rows:
     run = outcome.key
     assert isinstance(run, PlannedRun) and outcome.error is not None
     variant = plan.variants[run.label]

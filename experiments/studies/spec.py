@@ -103,6 +103,12 @@ def builtin_studies() -> list[str]:
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
 
 
+def builtin_spec(name: str) -> StudySpec:
+    if name not in (names := builtin_studies()):
+        raise InputError(f"no built-in study {name!r:.80}{suggestion(name, names)}")
+    return read_spec(_BUILTIN / f"{name}.toml")
+
+
 def locate(source: str) -> Path:
     """A study file, or a built-in study by name."""
     if source in builtin_studies() and not Path(source).is_file():

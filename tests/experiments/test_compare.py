@@ -38,10 +38,13 @@ def test_a_comparison_is_stored_and_never_overwritten(cli, tmp_path):
 def test_a_row_without_a_schedule_is_explained_in_the_table_and_the_report(cli, tmp_path):
     methods = "--method", "max-pressure", "--method", "milp"
     printed = cli("compare", "grid-10x10-60s", "--seconds", 0.2, *methods, "--out", "out").stdout
-    assert "milp: model not yet built" in printed
+    assert "milp: the time ran out before its model was built" in printed
     assert "the bound that ships with this instance" in printed
     cli("report", "out")
     for name in ("index.html", "gaps.csv", "gaps.md", "gaps.tex"):
-        assert "model not yet built" in (tmp_path / "out/report" / name).read_text()
+        assert (
+            "the time ran out before its model was built"
+            in (tmp_path / "out/report" / name).read_text()
+        )
     gaps = pd.read_csv(tmp_path / "out/report/gaps.csv", index_col="method")
     assert 0 < gaps["certified gap %"]["max-pressure"] < 20

@@ -92,7 +92,10 @@ def test_a_time_out_is_a_normal_result_and_leaves_no_process(name):
 def test_a_solver_without_a_schedule_has_a_bound_and_says_how_far_it_got(method, parameters):
     instance = utlsp.load("grid-10x10-60s").model_copy(update={"resolution": 100})
     result = utlsp.solve(instance, method, seconds=0.2, parameters=parameters)
-    assert (result.status, result.details) == ("no-solution", {"note": "model not yet built"})
+    assert (result.status, result.details) == (
+        "no-solution",
+        {"note": "the time ran out before its model was built"},
+    )
     assert 0 < result.bound < utlsp.solve(instance, "max-pressure").delay
 
 

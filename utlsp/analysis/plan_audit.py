@@ -10,7 +10,7 @@ from utlsp.analysis.level_of_service import GroupFigures
 from utlsp.analysis.measured import MeasuredMovement, mean_groups
 from utlsp.files.utdf.table import PHASES, TIMEPLANS, Table
 from utlsp.signals.retiming_rules import longest_wait
-from utlsp.signals.ring_plan import RingPlan
+from utlsp.signals.ring_plan import RingPhase, RingPlan
 from utlsp.signals.signalised_roads import SignalisedRoads
 from utlsp.streets.roads import Approach, Roads, Turn
 
@@ -59,11 +59,20 @@ def audit_timing(
     before, after = networks
     for name in (name for name in before.plans if name in changed):
         old, new = before.plans[name], after.plans[name]
-        if (old.cycle, old.phases) != (new.cycle, new.phases):
-            found += _check_splits(old, new)
-        found += _check_records(tables[1], new)
-        found += _check_traps(old, new, before.roads)
+        found += [*audit_plan(old, new, before.roads), *_check_records(tables[1], new)]
     return found
+
+
+def audit_plan(old: RingPlan, new: RingPlan, roads: Roads) -> list[Breach]:
+    """One controller's splits and sequence."""
+    retimed = (old.cycle, old.phases) != (new.cycle, new.phases)
+    return [*(_check_splits(old, new) if retimed else ()), *_check_traps(old, new, roads)]
+
+
+def least_split(phase: RingPhase) -> float:
+    """In seconds: what the phase needs, or what it has if that is less."""
+    need = max(phase.min_split, phase.clearance + max(phase.min_green, phase.pedestrian_green))
+    return min(need, phase.split)
 
 
 def audit_traffic(
@@ -155,8 +164,7 @@ def _check_splits(old: RingPlan, new: RingPlan) -> Iterator[Breach]:
         yield Breach(Rule.sums, node, "", f"the splits take {total:g} s of {new.cycle:g} s")
     for number, was in old.phases.items():
         split = new.phases[number].split if number in new.phases else 0.0
-        need = max(was.min_split, was.clearance + max(was.min_green, was.pedestrian_green))
-        if split < min(need, was.split) - _TOLERANCE_SECONDS:
+        if split < (need := least_split(was)) - _TOLERANCE_SECONDS:
             yield Breach(
                 Rule.splits, node, "", f"phase {number} has {split:g} s, and needs {need:g}"
             )

@@ -9,7 +9,7 @@ import numpy as np
 from utlsp.coordination.network import TimingNetwork
 from utlsp.coordination.webster import webster_plan
 from utlsp.kernels.cyclic.arrays import OFFSET, ORDER, PERIOD, SPLITS
-from utlsp.methods.peers import PeerParameters, run_pymoo
+from utlsp.methods.peers import EXTRA, PeerParameters, run_pymoo
 from utlsp.model.network import Array
 from utlsp.search.method import Method
 from utlsp.search.run import Run
@@ -34,4 +34,4 @@ def _search(run: Run, _: PeerParameters) -> None:
     run_pymoo("GA", run, 1 + controllers * (width - OFFSET), decode)
 
 
-METHOD = Method(_search, PeerParameters)
+METHOD = Method(_search, PeerParameters, extra=EXTRA)

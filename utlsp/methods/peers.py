@@ -15,6 +15,8 @@ from utlsp.search.method import Method, Parameters
 from utlsp.search.run import Run
 from utlsp.system.plugins import require_extra
 
+EXTRA = "peers", "pymoo"
+
 
 class PeerParameters(Parameters):
     """A metaheuristic from pymoo (the peers extra), with pymoo's defaults."""
@@ -31,7 +33,7 @@ def _search(name: str, run: Run, parameters: PeerParameters) -> None:
 
 def run_pymoo(name: str, run: Run, genes: int, decode: Callable[[Array], Array]) -> None:
     """`decode` makes a batch of schedules of vectors with so many genes. They are then repaired."""
-    require_extra("peers", "pymoo")
+    require_extra(*EXTRA)
     with run.off_the_clock("startup"):
         from pymoo.core.problem import Problem
         from pymoo.core.termination import NoTermination
@@ -54,5 +56,6 @@ def run_pymoo(name: str, run: Run, genes: int, decode: Callable[[Array], Array])
 
 
 GA, BRKGA, DE, PSO = (
-    Method(partial(_search, name), PeerParameters) for name in ("GA", "BRKGA", "DE", "PSO")
+    Method(partial(_search, name), PeerParameters, extra=EXTRA)
+    for name in ("GA", "BRKGA", "DE", "PSO")
 )

@@ -44,6 +44,8 @@ class Method:
     needs_budget: bool = False
     # It writes what proves its bound to `Run.certificate`.
     certifies: bool = False
+    # The extra that it needs, and then that extra's modules.
+    extra: tuple[str, ...] = ()
 
 
 def check_parameters(

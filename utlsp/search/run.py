@@ -45,6 +45,7 @@ class Run:
         self._improved_at = 0
         self._began = time.perf_counter()
         self._paused_at: float | None = None
+        self.waiting_for: str | None = None  # The reason, while it is off the clock.
 
     @property
     def network(self) -> Any:
@@ -91,12 +92,12 @@ class Run:
     @contextmanager
     def off_the_clock(self, reason: Literal["compile", "startup"]) -> Iterator[None]:
         """Time that is reported apart and does not count against the budget."""
-        self._paused_at = time.perf_counter()
+        self._paused_at, self.waiting_for = time.perf_counter(), reason
         try:
             yield
         finally:
             self.overheads[reason] += time.perf_counter() - self._paused_at
-            self._paused_at = None
+            self._paused_at = self.waiting_for = None
 
     def offer(self, stages: Any, cost: int | None = None) -> None:
         """Keeps a schedule if it is the best so far. Without a cost, it is checked and scored."""

@@ -22,9 +22,13 @@ def load(entry: EntryPoint) -> Any:
     return entry.load()
 
 
+def has_modules(*modules: str) -> bool:
+    return all(importlib.util.find_spec(module) for module in modules)
+
+
 def require_extra(extra: str, *modules: str) -> None:
     """Raises InputError, with the command that installs it, unless an extra is there."""
-    if not all(importlib.util.find_spec(module) for module in modules):
+    if not has_modules(*modules):
         raise InputError(
             f"this needs the {extra!r} extra. Install it from a clone of utlsp with: "
             f'pip install ".[{extra}]"  (or name utlsp[{extra}] with your wheel or git URL)'

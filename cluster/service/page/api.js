@@ -7,13 +7,19 @@ export class Refusal extends Error {
   }
 }
 
+// A header can hold nothing else, and a token that is kept would break every later request.
+const TOKEN = /^[\x20-\x7e]+$/;
+
 export function rememberToken(token) {
-  sessionStorage.setItem("token", token);
+  if (!TOKEN.test(token)) {
+    throw new Refusal(401, "a token has only plain ASCII letters, digits and signs; look for a long dash or a curly quote");
+  }
+  sessionStorage.setItem("token", token.trim());
 }
 
 export async function request(path, options = {}) {
-  const token = sessionStorage.getItem("token");
-  const headers = token ? { authorization: `Bearer ${token}` } : {};
+  const token = sessionStorage.getItem("token") ?? "";
+  const headers = { ...options.headers, ...(TOKEN.test(token) && { authorization: `Bearer ${token}` }) };
   const response = await fetch(path, { ...options, headers });
   if (!response.ok) {
     const body = await response.json().catch(() => ({}));
@@ -26,8 +32,20 @@ export async function json(path, options) {
   return (await request(path, options)).json();
 }
 
+export function posting(content) {
+  return { method: "POST", body: JSON.stringify(content), headers: { "content-type": "application/json" } };
+}
+
+// The server reads the bytes as the commands do, so it names the cause of any fault in them.
+export async function upload(file) {
+  const body = await file.arrayBuffer().catch(() => {
+    throw new Error(`${file.name}: it has changed or moved since you chose it; choose it again`);
+  });
+  return json(`files?name=${encodeURIComponent(file.name)}`, { method: "POST", body });
+}
+
 // EventSource cannot send a token, so the stream is read by hand.
-export async function* events(path, signal) {
+async function* events(path, signal) {
   const response = await request(path, { signal });
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let pending = "";
@@ -38,18 +56,17 @@ export async function* events(path, signal) {
   }
 }
 
-// An upload's text, from the same encodings as the commands read.
-export async function fileText(file) {
-  let bytes = new Uint8Array(await file.arrayBuffer());
-  if (bytes[0] === 0x1f && bytes[1] === 0x8b) {
-    const unpacked = file.stream().pipeThrough(new DecompressionStream("gzip"));
-    bytes = new Uint8Array(await new Response(unpacked).arrayBuffer());
-  }
-  if (bytes[0] === 0xff || bytes[1] === 0) return new TextDecoder("utf-16le").decode(bytes);
-  if (bytes[0] === 0xfe || bytes[0] === 0) return new TextDecoder("utf-16be").decode(bytes);
-  try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
+// Shows the job as it changes, and returns it once it has ended.
+export async function follow(id, signal, show) {
+  let job;
+  // The stream ends early if the server restarts; the job goes on.
+  while (true) {
+    try {
+      for await (job of events(`jobs/${encodeURIComponent(id)}/events`, signal)) show(job);
+    } catch (error) {
+      if (error instanceof Refusal || signal.aborted) throw error;
+    }
+    if (job?.finished) return job;
+    await new Promise((wake) => setTimeout(wake, 1000));
   }
 }

@@ -3,6 +3,8 @@
 import { COLOURS, figure, freshContext } from "./display.js";
 
 const MARGIN = { right: 14, top: 8, bottom: 24 };
+// Curves that end further from the best delay than this share of it would flatten the rest.
+const NEAR = 0.1;
 
 export function drawChart(canvas, runs) {
   const { context, width, height } = freshContext(canvas);
@@ -15,11 +17,16 @@ export function drawChart(canvas, runs) {
     })),
   ).filter((curve) => curve.points.length);
   if (!curves.length) return;
+  const final = (curve) => curve.points.at(-1)[1];
+  // The best is drawn last, so that no other line hides it.
+  curves.sort((one, other) => other.dashed - one.dashed || final(other) - final(one));
+  const best = final(curves.at(-1));
 
-  // The range follows the final values: the first, poor ones would flatten the rest.
-  const finals = curves.map((curve) => curve.points.at(-1)[1]);
-  const [least, most] = [Math.min(...finals), Math.max(...finals)];
-  const room = Math.max(0.15 * (most - least), 0.05 * Math.abs(most), 1);
+  // The range follows the final values; for a run alone, also how far it has come.
+  const finals = curves.map(final).filter((value) => Math.abs(value - best) <= NEAR * Math.abs(best));
+  const first = runs.length === 1 ? [Math.min(curves.at(-1).points[0][1], best + 3 * NEAR * Math.abs(best))] : [];
+  const [least, most] = [Math.min(...finals), Math.max(...finals, ...first)];
+  const room = Math.max(0.15 * (most - least), 0.01 * Math.abs(most), 1);
   const [low, high] = [least - room / 4, most + room];
   const end = Math.max(...curves.map((curve) => curve.end), 0.01);
   const start = end / 1000;
@@ -46,8 +53,9 @@ export function drawChart(canvas, runs) {
 
   context.rect(labelWidth - 4, MARGIN.top, plotWidth + 8, plotHeight);
   context.clip();
-  for (const { colour, dashed, end, points } of curves) {
-    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: 2 });
+  for (const curve of curves) {
+    const { colour, dashed, end, points } = curve;
+    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: curve === curves.at(-1) ? 3 : 1.5 });
     context.setLineDash(dashed ? [6, 4] : []);
     context.beginPath();
     points.forEach(([seconds, value], position) => {

@@ -1,117 +1,112 @@
 // Wires the form, the list of jobs and the open job together.
 
-import { events, fileText, json, Refusal, rememberToken, request } from "./api.js";
+import { answer, bestFirst, percentOver, settings } from "./answer.js";
+import { follow, json, posting, request, upload } from "./api.js";
 import { drawChart } from "./chart.js";
-import { COLOURS, element, figure } from "./display.js";
+import { $, COLOURS, element, figure, reveal } from "./display.js";
 import { Maps } from "./maps.js";
+import { attempt, begin, fileButton, once } from "./session.js";
 
-const $ = (id) => document.getElementById(id);
+const FILES = {
+  "index.html": "Report",
+  "UTDF.csv": "UTDF file",
+  "timing-sheets.html": "Timing sheets",
+  "result.json": "Result (JSON)",
+  "runs.parquet": "Runs (Parquet)",
+};
 const maps = new Maps([...document.querySelectorAll(".sides canvas")], (text) => ($("pointed").textContent = text));
 let job, watching, playing;
-
-// Runs an action, and shows why if it fails.
-function attempt(action, where = "problem") {
-  return async (event) => {
-    event?.preventDefault();
-    try {
-      await action(event);
-    } catch (error) {
-      if (error.status === 401) $("login").hidden = false;
-      if (error.name !== "AbortError") $(where).textContent = error.message;
-    }
-  };
-}
 
 async function start() {
   const { instances, methods } = await json("catalogue");
   for (const [id, names, usual] of [["instance", instances, "grid-4x4-60s"], ["method", methods, "iabc-plus"]]) {
     $(id).replaceChildren(...names.map((name) => new Option(name, name, false, name === usual)));
   }
-  $("login").hidden = true;
-  $("problem").textContent = "";
-  await refresh();
-  if (location.hash) attempt(() => open(location.hash.slice(1)), "error")();
+  openLink();
+}
+
+function openLink() {
+  if (location.hash.length > 1) watch(location.hash.slice(1));
 }
 
 async function submit(event) {
   $("problem").textContent = "";
   const [file] = $("upload").files;
-  const instance = file ? await fileText(file) : JSON.stringify($("instance").value);
-  let content;
-  try {
-    content = JSON.parse(instance);
-  } catch (error) {
-    throw new Error(`${file.name}: not valid JSON: ${error.message}`);
-  }
+  const instance = file ? { file: (await upload(file)).id } : { instance: $("instance").value };
   const kind = event.submitter === $("compare") ? { compare: true } : { method: $("method").value };
-  const rest = JSON.stringify({ ...kind, seconds: $("seconds").valueAsNumber, seed: $("seed").valueAsNumber });
-  // The file's own text is sent, so that the server can name a duplicate key in it.
-  const unnamed = file && content?.links && !("name" in content);
-  const named = unnamed ? instance.replace("{", () => `{"name":${JSON.stringify(file.name)},`) : instance;
-  const accepted = await json("jobs", { method: "POST", body: `{"instance":${named},${rest.slice(1)}` });
-  attempt(() => open(accepted.id), "error")();
+  const budget = { seconds: $("seconds").valueAsNumber, seed: $("seed").valueAsNumber };
+  watch((await json("jobs", posting({ ...instance, ...kind, ...budget }))).id);
 }
 
 async function refresh() {
-  const [{ jobs }, health] = await Promise.all([json("jobs?limit=30"), json("health")]);
-  $("health").textContent = `${health.workers} workers · ${health.running} running · ${health.queued} queued`;
+  const { jobs } = await json("jobs?limit=30");
   const focused = document.activeElement.dataset.job;
   $("jobs").replaceChildren(...jobs.map(listItem));
-  [...$("jobs").querySelectorAll("button")].find((button) => button.dataset.job === focused)?.focus();
+  [...$("jobs").querySelectorAll("button")].find((button) => button.dataset.job === focused)?.focus({ preventScroll: true });
 }
 
-function listItem({ id, instance, methods, state, delay }) {
+function listItem(listed) {
+  const { id, kind, instance, methods, state, delay } = listed;
+  const what = kind !== "solve" ? [kind] : [methods.length > 1 ? "comparison" : methods[0], `delay ${figure(delay)}`];
   const button = element(
     "button",
-    { onclick: attempt(() => open(id), "error"), ariaCurrent: String(id === job?.id) },
+    { onclick: () => watch(id), ariaCurrent: String(id === job?.id) },
     element("span", {}, instance),
     element("span", { className: `state ${state}` }, state),
-    element("small", {}, `${methods.length > 1 ? "comparison" : methods[0]} · delay ${figure(delay)}`),
+    element("small", {}, [...what, settings(listed)].filter(Boolean).join(" · ")),
   );
   button.dataset.job = id;
   return element("li", {}, button);
+}
+
+function watch(id) {
+  attempt(() => open(id), "unopened")();
 }
 
 async function open(id) {
   watching?.abort();
   const { signal } = (watching = new AbortController());
   history.replaceState(null, "", `#${id}`);
-  $("maps").hidden = true;
+  $("maps").hidden = $("job").hidden = true;
+  $("unopened").textContent = "";
   setPlaying(false);
-  // The stream ends early if the server restarts; the job goes on.
-  do {
-    try {
-      for await (job of events(`jobs/${encodeURIComponent(id)}/events`, signal)) showJob();
-    } catch (error) {
-      if (error instanceof Refusal || signal.aborted) throw error;
-    }
-    if (job?.id !== id || !job.finished) await new Promise((wake) => setTimeout(wake, 1000));
-  } while (job?.id !== id || !job.finished);
-  await Promise.all([refresh(), job.best && showMaps()]);
+  await follow(id, signal, showJob).catch((error) => {
+    if (error.status === 404) error.message = "This service has no job with the id in that link.";
+    throw error;
+  });
+  await Promise.all([refresh(), job.kind === "solve" && job.best && showMaps()]);
 }
 
-function showJob() {
+function showJob(latest) {
+  const opening = $("job").hidden;
+  job = latest;
   $("welcome").hidden = true;
   $("job").hidden = false;
   $("title").textContent = job.instance;
+  $("settings").textContent = settings(job);
   if ($("state").textContent !== job.state) {
     Object.assign($("state"), { textContent: job.state, className: `state ${job.state}` });
   }
+  $("answer").textContent = answer(job);
   $("error").textContent = job.error ?? "";
   $("cancel").hidden = Boolean(job.finished);
-  $("save-result").hidden = $("save-runs").hidden = !job.result;
-  const rows = job.results.map(({ method, delay, bound }, position) => {
-    const swatch = element("b", {}, "● ");
-    swatch.style.color = COLOURS[position % COLOURS.length];
-    const known = delay && job.bound !== null;
-    const gap = known ? `${figure((100 * (delay - job.bound)) / Math.abs(delay))}%` : "–";
-    const cells = [figure(delay), figure(bound), gap].map((text) => element("td", {}, text));
-    return element("tr", {}, element("td", {}, swatch, method), ...cells);
-  });
-  $("results").replaceChildren(...rows);
+  const offered = Object.entries(FILES).filter(([name]) => job.files.includes(name));
+  $("files").replaceChildren(...offered.map(([name, label]) => fileButton(job, name, label, "error")));
+  $("progress").hidden = job.kind !== "solve" || !job.results.length;
+  $("results").replaceChildren(...bestFirst(job.results).map(resultRow));
   const noted = job.results.filter(({ details }) => details?.note);
   $("notes").replaceChildren(...noted.map(({ method, details }) => element("li", {}, `${method}: ${details.note}`)));
   drawChart($("chart"), job.results);
+  if (opening) reveal($("job"));
+}
+
+function resultRow({ method, delay, bound, position }) {
+  const swatch = element("b", {}, "● ");
+  swatch.style.color = COLOURS[position % COLOURS.length];
+  const best = delay !== null && delay === job.delay && job.methods.length > 1;
+  const over = percentOver(delay, job.delay);
+  const cells = [figure(delay), best ? "best" : over ? `${figure(over)}%` : "–", figure(bound)];
+  return element("tr", { className: best ? "best" : "" }, element("td", {}, swatch, method), ...cells.map((text) => element("td", {}, text)));
 }
 
 async function showMaps() {
@@ -144,21 +139,13 @@ function setPlaying(wanted) {
   }, 700);
 }
 
-function save(name, blob) {
-  const href = URL.createObjectURL(blob);
-  element("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
-
-$("login").onsubmit = attempt(() => (rememberToken($("token").value), start()));
-$("new-job").onsubmit = attempt(submit);
+$("new-job").onsubmit = attempt(once(submit));
 $("instance").onchange = () => ($("upload").value = "");
 $("cancel").onclick = attempt(() => request(`jobs/${job.id}/cancel`, { method: "POST" }), "error");
-$("save-result").onclick = () => save("result.json", new Blob([JSON.stringify(job.result)]));
-$("save-runs").onclick = attempt(async () => save("runs.parquet", await (await request(`jobs/${job.id}/runs.parquet`)).blob()), "error");
 $("baseline").onchange = attempt(showMaps, "error");
 $("interval").oninput = scrub;
 $("play").onclick = () => setPlaying(!playing);
+maps.view.offerButtons($("zoom"));
+addEventListener("hashchange", openLink);
 addEventListener("resize", () => job && drawChart($("chart"), job.results));
-setInterval(() => $("login").hidden && refresh().catch(() => ($("health").textContent = "no connection")), 2000);
-attempt(start)();
+begin(start, refresh);

@@ -1,72 +1,26 @@
 // Two maps of the same streets that zoom and move together.
 
 import { figure, freshContext } from "./display.js";
+import { View } from "./view.js";
 
 const SHADES = Array.from({ length: 16 }, (_, shade) => `hsl(215 60% ${90 - 4.8 * shade}%)`);
-const PAN = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] };
-const ZOOM = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
 
 export class Maps {
   constructor(canvases, onPoint) {
     this.canvases = canvases;
     this.interval = 0;
-    for (const canvas of canvases) {
-      canvas.addEventListener("wheel", (event) => {
-        event.preventDefault();
-        this.zoom(Math.exp(-event.deltaY / 400), event.offsetX, event.offsetY);
-      });
-      canvas.addEventListener("pointermove", (event) => {
-        if (event.buttons) this.pan(event.movementX, event.movementY);
-        else onPoint(this.describe(event.offsetX, event.offsetY));
-      });
-      canvas.addEventListener("keydown", (event) => {
-        if (event.ctrlKey || event.metaKey) return;
-        if (event.key in PAN) this.pan(...PAN[event.key]);
-        else if (event.key in ZOOM) this.zoom(ZOOM[event.key], canvas.clientWidth / 2, canvas.clientHeight / 2);
-        else if (event.key === "0") this.fit();
-        else return;
-        event.preventDefault();
-      });
-    }
-    new ResizeObserver(() => this.data && this.fit()).observe(canvases[0]);
+    this.view = new View(canvases, () => this.draw(), (x, y) => onPoint(this.describe(x, y)));
   }
 
   show(data) {
     this.data = data;
     this.most = data.sides.flatMap((side) => side.vehicles.flat()).reduce((a, b) => Math.max(a, b), 1);
-    this.fit();
-  }
-
-  fit() {
-    const points = this.data.lines.flat();
-    const [[left, right], [bottom, top]] = [0, 1].map((axis) =>
-      [Math.min, Math.max].map((pick) => points.reduce((best, p) => pick(best, p[axis]), points[0][axis])),
-    );
-    const { clientWidth: width, clientHeight: height } = this.canvases[0];
-    this.scale = this.fitted = 0.94 * Math.min(width / (right - left || 1), height / (top - bottom || 1));
-    this.origin = [(width - this.scale * (left + right)) / 2, (height + this.scale * (bottom + top)) / 2];
-    this.draw();
-  }
-
-  zoom(factor, x, y) {
-    const ratio = Math.min(Math.max(this.scale * factor, this.fitted), 200 * this.fitted) / this.scale;
-    this.scale *= ratio;
-    this.origin = [x + (this.origin[0] - x) * ratio, y + (this.origin[1] - y) * ratio];
-    this.draw();
-  }
-
-  pan(x, y) {
-    this.origin = [this.origin[0] + x, this.origin[1] + y];
-    this.draw();
-  }
-
-  place([x, y]) {
-    return [this.origin[0] + this.scale * x, this.origin[1] - this.scale * y];
+    this.view.show(data.lines.flat());
   }
 
   middle(line) {
     const [one, other] = [line[(line.length - 1) >> 1], line[line.length >> 1]];
-    return this.place([(one[0] + other[0]) / 2, (one[1] + other[1]) / 2]);
+    return this.view.place([(one[0] + other[0]) / 2, (one[1] + other[1]) / 2]);
   }
 
   describe(x, y) {
@@ -82,12 +36,12 @@ export class Maps {
 
   drawSide(canvas, side) {
     const { context, width, height } = freshContext(canvas);
-    const block = this.scale * this.data.spacing;
+    const block = this.view.scale * this.data.spacing;
     const outside = ([x, y]) => x < -block || y < -block || x > width + block || y > height + block;
     const roads = this.data.lines
       .map((line, link) => ({
         line,
-        points: line.map((point) => this.place(point)),
+        points: line.map((point) => this.view.place(point)),
         vehicles: side.vehicles[this.interval][link],
         share: side.green[this.interval][link],
       }))

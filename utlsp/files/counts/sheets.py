@@ -24,19 +24,26 @@ class Sheet(NamedTuple):
     decimal_comma: bool = False
 
 
-def read_sheets(path: Path) -> list[Sheet]:
-    """The kind of file is told by its content."""
+def is_workbook(path: Path) -> bool:
+    return _magic(path) in (_XLS_MAGIC, _ZIP_MAGIC)
+
+
+def _magic(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            magic = file.read(len(_XLS_MAGIC))
+            return file.read(len(_XLS_MAGIC))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if magic not in (_XLS_MAGIC, _ZIP_MAGIC):
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """The kind of file is told by its content."""
+    if not is_workbook(path):
         return [_read_csv(path)]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of styles and extensions, which are not needed.
-            found = _xls(path) if magic == _XLS_MAGIC else _xlsx(path)
+            found = _xls(path) if _magic(path) == _XLS_MAGIC else _xlsx(path)
             return [_sheet(path, name, rows) for name, rows in found]
     except InputError:
         raise

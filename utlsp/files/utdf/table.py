@@ -55,6 +55,10 @@ def is_utdf(path: Path) -> bool:
     )
 
 
+def has_utdf_headings(text: str) -> bool:
+    return bool(_OPENING.search(text[:_SNIFFED_BYTES].encode()))
+
+
 class Row(NamedTuple):
     record: str  # As it is spelt.
     line: int  # From 1.

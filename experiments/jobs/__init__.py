@@ -1,0 +1,1 @@
+"""The kinds of job that this package adds to the service."""
