@@ -16,7 +16,7 @@ from benchmarks.harness import (
     print_table,
     run_parts,
 )
-from utlsp.search.best_known import best_known, save_best_known
+from utlsp.search.best_known import best_known
 from utlsp.search.result import certified_gap
 
 NINETEEN = [*GRIDS_30, *GRIDS_60, *CITIES]
@@ -30,19 +30,8 @@ def solved(name: str, method: str, parameters: dict, seconds: float, seed: int =
     return utlsp.solve(instance(name), method, seconds=seconds, parameters=parameters, seed=seed)
 
 
-def bounded(name: str, seconds: float, options: argparse.Namespace, seed: int = 0) -> utlsp.Result:
-    """With --keep, what beats the shipped bound or schedule replaces it."""
-    result = solved(name, "bound", {}, seconds, seed)
-    known = best_known().get(result.instance_hash)
-    if options.keep and known:
-        if result.bound > known.get("bound", -np.inf):
-            source = f"{name}.json" if name in CITIES else name
-            command = f"utlsp bound {source} --seconds {seconds:g} --seed {seed}"
-            known |= {"bound": result.bound, "bound_command": command}
-        if result.delay < known["delay"]:
-            known |= {"delay": result.delay, "schedule": result.schedule}
-        save_best_known()
-    return result
+def bounded(name: str, seconds: float, seed: int = 0) -> utlsp.Result:
+    return solved(name, "bound", {}, seconds, seed)
 
 
 def gap(result: utlsp.Result) -> float:
@@ -71,7 +60,7 @@ def gaps(options: argparse.Namespace) -> None:
     """As long as the window: 30 s, or 60 s on the 60 s grids."""
     names, seeds = options.instances or NINETEEN, range(options.seeds)
     seconds = {name: options.seconds or (60 if name in GRIDS_60 else 30) for name in names}
-    ours = {name: [bounded(name, seconds[name], options, seed) for seed in seeds] for name in names}
+    ours = {name: [bounded(name, seconds[name], seed) for seed in seeds] for name in names}
     contested = [] if options.instances else CONTESTED
     # CP-SAT can use every core, as `bound` does. The other two use one, and take no seed.
     jobs = [(name, *solver, seconds[name]) for name in contested for solver in SERIAL.values()]
@@ -96,14 +85,6 @@ def gaps(options: argparse.Namespace) -> None:
     print_table("Certified gap of the best known schedule, in percent (the worst)", header, rows)
 
 
-def early(options: argparse.Namespace) -> None:
-    rows = []
-    for seconds in (1, 5, 15):
-        runs = [solved("grid-10x10-60s", "bound", {}, seconds, n) for n in range(options.seeds)]
-        rows.append([seconds, spread([gap(result) for result in runs])])
-    print_table("Gap on grid-10x10-60s", ["Seconds", "Mean (the worst)"], rows)
-
-
 def proofs(options: argparse.Namespace) -> None:
     def cell(result: utlsp.Result) -> str:
         if result.status == "optimal":
@@ -113,7 +94,7 @@ def proofs(options: argparse.Namespace) -> None:
     keys = [(label, name) for label in PROVERS for name in SMALL]
     jobs = [(name, *PROVERS[label], PROOF_SECONDS) for label, name in keys]
     results = dict(zip(keys, on_each_core(solved, jobs), strict=True))
-    results |= {("`bound`", name): bounded(name, PROOF_SECONDS, options) for name in SMALL}
+    results |= {("`bound`", name): bounded(name, PROOF_SECONDS) for name in SMALL}
     labels = [*PROVERS, "`bound`"]
     rows = [[name, *(cell(results[label, name]) for label in labels)] for name in SMALL]
     totals = [sum(results[label, name].seconds for name in SMALL) for label in labels]
@@ -123,7 +104,7 @@ def proofs(options: argparse.Namespace) -> None:
     rows = []
     for size in GENERATED:
         names = [f"{size}:{seed}" for seed in SEEDS]
-        runs = [bounded(name, PROOF_SECONDS, options) for name in names]
+        runs = [bounded(name, PROOF_SECONDS) for name in names]
         by_cbc = on_each_core(solved, [(name, "milp", {}, 30) for name in names])
         left = [result.gap for result in by_cbc if result.gap is not None]
         proven = sum(result.status == "optimal" for result in runs)
@@ -149,6 +130,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, help="for `gaps` and `rolling`")
     parser.add_argument("--instances", nargs="+", help="likewise; the three solvers then rest")
-    parser.add_argument("--seeds", type=int, default=3, help="for `gaps` and `early`")
-    parser.add_argument("--keep", action="store_true", help="ship any better bound or schedule")
-    run_parts(parser, gaps, early, proofs, rolling)
+    parser.add_argument("--seeds", type=int, default=3, help="for `gaps`")
+    run_parts(parser, gaps, proofs, rolling)

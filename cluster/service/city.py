@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from utlsp.analysis.data_checks import check_data
 from utlsp.analysis.hcm.network import evaluate
 from utlsp.analysis.level_of_service import GroupFigures, level_of_service
 from utlsp.analysis.plan_audit import least_split
-from utlsp.analysis.time_space import green_band, travel_times
+from utlsp.analysis.time_space import StopLine, green_band, travel_times
 from utlsp.files.utdf.loading import DemandOptions, load_network
 from utlsp.files.utdf.new_timing import timing_cells
 from utlsp.files.utdf.writing import edited
@@ -165,6 +166,12 @@ def _rings(old: RingPlan, plan: RingPlan, node: str) -> dict[str, Any]:
     return _controller(plan) | {"node": node, "phases": phases}
 
 
+def _band(lines: list[StopLine]) -> dict[str, Any]:
+    """The `spans` of time at the first line, and how much later one comes to each."""
+    places, spans = [line.metres for line in lines], green_band(lines) if lines else []
+    return {"metres": places, "lags": travel_times(lines), "spans": spans}
+
+
 def _diagram(network: SignalisedRoads, route: Sequence[str]) -> dict[str, Any] | None:
     if (corridor := planned_corridor(network, route)) is None:
         return None
@@ -174,8 +181,8 @@ def _diagram(network: SignalisedRoads, route: Sequence[str]) -> dict[str, Any] |
             "name": direction.name,
             "width": _finite(width),
             "lines": [line.model_dump() for line in direction.stop_lines],
-            "lags": travel_times(direction.stop_lines),
-            "band": green_band(direction.stop_lines) if direction.stop_lines else [],
+            "through": _band(direction.stop_lines),
+            "steps": [_band(list(pair)) for pair in pairwise(direction.stop_lines)],
         }
         for direction, width in zip(corridor.directions, widths[0], strict=True)
     ]

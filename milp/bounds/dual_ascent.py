@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from milp.bounds.budget import Budget
 from milp.bounds.certificate import Certificate, LaterPrices, Step
-from milp.bounds.pacing import CERTIFICATE_STEPS, SET_UP_STEPS, Pacing
+from milp.bounds.pacing import SET_UP_STEPS, Pacing
 from milp.bounds.ranges import tail_scenarios
-from milp.bounds.relaxation import Relaxation, TooLarge
+from milp.bounds.relaxation import Relaxation, TooLarge, TooSlow
 from milp.bounds.threads import Threads
 from milp.bounds.tree.diving import Root
 from milp.reach import Reach
@@ -18,18 +18,17 @@ _LEVEL_COST, _FEWEST_STEPS = 3.5, 80
 # Branching closes a gap of this many vehicle-intervals, or a network of this many choices, sooner
 # than a longer round does.
 _SMALL_GAP, _SMALL_NETWORK = 12, 64
-# With less than this for each stream and interval, more steps on the lowest level do better.
-_HURRY_SECONDS = 1e-3
 _STEPS_PER_CERTIFICATE = 10
+# Times the set-up: for the certificate, and for the third of a pass that beats the ranges.
+_LEAST_AFTER_SET_UP = 1.8
 _OVERRUN = 1.03  # Rather than be lost, a certificate may take this share of the budget.
 
 
 def first_level(kind: type[Relaxation], reach: Reach, core_seconds: float) -> int:
     """Raises TooLarge."""
-    each = core_seconds / max(1, reach.network.ratio.size)
-    if each < kind.least_seconds:
-        raise TooLarge("it could not finish within the budget")
-    return 0 if each < _HURRY_SECONDS else min(1, kind.levels - 1)
+    if core_seconds < kind.least_seconds * reach.network.ratio.size:
+        raise TooSlow
+    return min(1, kind.levels - 1)
 
 
 def ascend(
@@ -53,7 +52,7 @@ def ascend(
                 run.note(f"level {level} of {kind.name} did not fit the memory")
             if root is not None:
                 return root
-            if level == 0:
+            if level == 0 or isinstance(reason, TooSlow):
                 raise TooLarge(str(reason)) from None
             level -= 1
             continue
@@ -75,23 +74,36 @@ def _round(
     small = run.network.shape[0] * run.network.horizon <= _SMALL_NETWORK
     # If nothing better would fit after this round, it is stretched to the deadline.
     wanted = relaxation.steps + (0 if small or last else _LEVEL_COST * _FEWEST_STEPS)
-    pacing, stretched = Pacing(), False
+
+    def hopeless() -> bool:
+        return budget.left < _LEAST_AFTER_SET_UP * (budget.spent - began)
+
+    relaxation.begin(lambda: run.finished() or hopeless())
+    budget.count(SET_UP_STEPS)
+    if hopeless():
+        raise TooSlow
+    pacing, stretched = Pacing(budget.spent - began, budget.left), False
+    pacing.planned = min(pacing.planned, relaxation.steps)
+
+    def time_to_certify() -> bool:
+        return run.finished() or budget.left < pacing.set_up
 
     def too_late() -> bool:
         late = run.finished() and not budget.left and not run.cancel.is_set()
         return budget.spent > _OVERRUN * (began + available) if late else run.finished()
 
-    while not (pacing.over or run.finished()):
-        relaxation.improve(pacing.progress, pacing.planned, run.finished)
-        budget.count(1 + SET_UP_STEPS * (pacing.done == 0))
+    over = run.finished()
+    while not over:
+        relaxation.improve(pacing.progress, pacing.planned, time_to_certify)
+        budget.count(1)
         pacing.stepped(budget.spent - began)
         # The pace is unsure at first, so the choice stays open for a while.
         if pacing.done <= _STEPS_PER_CERTIFICATE or not stretched:
             stretched = pacing.pace * (wanted - pacing.done) > budget.left
         pacing.plan(pacing.fitting(budget.left) if stretched else relaxation.steps)
-        due = pacing.over or run.finished() or pacing.done % _STEPS_PER_CERTIFICATE == 0
-        hopeless = run.finished() and CERTIFICATE_STEPS * pacing.pace > (_OVERRUN - 1) * available
-        if due and not hopeless and (bound := relaxation.certify(too_late)) is not None:
+        over = pacing.over or time_to_certify()
+        due = over or pacing.done % _STEPS_PER_CERTIFICATE == 0
+        if due and (bound := relaxation.certify(too_late)) is not None:
             offer_at_root(run, relaxation.name, bound, relaxation.prices, certificate)
     return None if stretched and not small else pacing.pace
 

@@ -87,13 +87,16 @@ class Ranges:
 
     name = "ranges"
     levels = 1
-    least_seconds = 2e-5  # Some twenty nodes.
+    least_seconds = 3e-4  # Some hundred nodes.
 
     def __init__(self, reach: Reach, level: int, stages: Array, threads: Threads) -> None:
         self.reach, self.steps = reach, 1
         self._shares = 0.5 * (stages[:, :, None] == np.arange(reach.allowed.shape[2]))
 
     def compile(self) -> None:
+        pass
+
+    def begin(self, stopped: Stopped) -> None:
         pass
 
     def improve(self, progress: float, steps: float, stopped: Stopped) -> None:

@@ -18,6 +18,11 @@ class TooLarge(Exception):
     """This relaxation does not fit the instance."""
 
 
+class TooSlow(TooLarge):
+    def __str__(self) -> str:
+        return "it could not finish within the budget"
+
+
 class Relaxation(Protocol):
     """Costs are in ticks. A higher level is tighter and slower."""
 
@@ -30,6 +35,9 @@ class Relaxation(Protocol):
         """`stages` is a good schedule. Raises TooLarge."""
 
     def compile(self) -> None: ...
+
+    def begin(self, stopped: Stopped) -> None:
+        """Prepares the first step of a round."""
 
     def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
         """One step, at `progress` through a round that will have about `steps`."""

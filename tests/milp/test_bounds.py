@@ -35,6 +35,7 @@ def relaxed(kind, instance, level, threads):
 
 def climb(relaxation, steps):
     bounds = []
+    relaxation.begin(never)
     for step in range(steps):
         relaxation.improve(step / (steps - 1), steps, never)
         if step % 3 == 0 or step == steps - 1:

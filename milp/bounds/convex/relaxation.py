@@ -35,6 +35,9 @@ class ConvexHull:
     def compile(self) -> None:
         self.solver.compile()
 
+    def begin(self, stopped: Stopped) -> None:
+        pass
+
     def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
         self.solver.iterate(self._iterations, stopped)
 

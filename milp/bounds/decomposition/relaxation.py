@@ -11,13 +11,13 @@ from milp.bounds.certificate import LaterPrices
 from milp.bounds.decomposition import rounding, state
 from milp.bounds.decomposition.chains import build_chains, link_ends, value_counts
 from milp.bounds.decomposition.clusters import build_clusters, plan_clusters
-from milp.bounds.decomposition.first_prices import onward_costs, unit_cost
+from milp.bounds.decomposition.first_prices import FirstPrices, first_prices, unit_cost
 from milp.bounds.decomposition.layers import lay_out
 from milp.bounds.decomposition.tables import GridPrices
 from milp.bounds.kernels.arrays import Rule
 from milp.bounds.kernels.costs import softness
 from milp.bounds.kernels.crossing import BACKWARD, FORWARD, WEIGH
-from milp.bounds.kernels.prices import price_by_flow
+from milp.bounds.kernels.prices import set_first_prices
 from milp.bounds.kernels.sweep import AGREE, AGREE_ON_BORDERS, RESET, SERIAL, STRIKE, advance
 from milp.bounds.relaxation import IMPOSSIBLE, Snapshot, Stopped
 from milp.bounds.signal_rules import wiring
@@ -38,10 +38,10 @@ class Stride(NamedTuple):
 _STILL = Stride(0, 0, 0, 3)
 _STEADY = Stride(0.3, 0.7, 0.85, 3)
 # Inertia pays only after some passes.
-_SPRINT, _SPRINT_PASSES = Stride(0.5, 0.3, 0.6, 6), 12
-# These are in `unit`s. A round's smoothing narrows from the first width to that over the round's
-# passes, because a sharper one takes longer to settle.
-_FIRST_WIDTH, _FIRST_SPRINT_WIDTH, _CAP = 6.0, 3.5, 8.0
+_SPRINT, _SPRINT_PASSES = Stride(0.2, 0.3, 0.6, 6), 12
+# These are in `unit`s. A round's smoothing narrows from its first width to that over the round's
+# passes, because a sharper one takes longer to settle. A longer round begins wider.
+_ONE_PASS_WIDTH, _WIDTH_POWER, _WIDEST, _CAP = 0.4, 0.65, 6.0, 8.0
 _NODE_WIDTHS = np.geomspace(0.2, 0.012, 16)
 _SHARES_WIDTH = 0.06
 
@@ -53,7 +53,7 @@ class Level(NamedTuple):
 
 
 # Each takes two or three times as long a pass as the last. The first is for when the second
-# does not fit the memory or the time.
+# does not fit the memory.
 _LEVELS = Level(1, 1, 60), Level(3, 2, 60), Level(3, 3, 150), Level(4, 3, 200)
 
 
@@ -61,7 +61,7 @@ class Border(NamedTuple):
     """Of a tile. The streams that cross it keep their first prices."""
 
     inside: Array  # [link]
-    rates: Array  # [interval, stream] the first price of one unit of flow
+    prices: FirstPrices
     room: int  # in bytes
 
 
@@ -77,7 +77,7 @@ class Decomposition:
         counts, wired = value_counts(reach), wiring(network)
         if not isinstance(border := stages, Border):
             everywhere = np.ones(len(network.vehicles), bool)
-            border = Border(everywhere, onward_costs(network, border), state.room_bytes())
+            border = Border(everywhere, first_prices(reach, border), state.room_bytes())
         self.ends = ends = link_ends(network, wired, border.inside)
         self.signals = [
             lay_out(rules, network.horizon, memory, memory_seen) for rules in wired.rules
@@ -92,20 +92,25 @@ class Decomposition:
         self.duals = state.new_duals(network, self.chains, self.clusters)
         self.allowed = np.array(reach.allowed, order="C")
         self.unit = unit_cost(network)
-        self._first_rates: Array | None = border.rates
+        self._first_prices = border.prices
         # The direction in which the paths ahead are up to date, if any.
         self._direction: int | None = None
         self.grid = 1.0
         self._constant = int(network.terminal_cost @ network.supplied)
 
     def compile(self) -> None:
-        price_by_flow(self.chains, self.duals, np.zeros((0, 0)))
+        set_first_prices(self.chains, self.duals, np.zeros((0, 0, 0)), 1.0)
         self._advance(np.zeros((0, 2), np.int64), self._rule(0), 0)
 
+    def begin(self, stopped: Stopped) -> None:
+        set_first_prices(self.chains, self.duals, *self._first_prices)
+        before = [RESET] if self.network.rules.strict.any() else []
+        self._strike_out(before, self._rule(_ONE_PASS_WIDTH), stopped)
+
     def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
-        sprint = steps < _SPRINT_PASSES
-        width = (_FIRST_SPRINT_WIDTH if sprint else _FIRST_WIDTH) / steps ** (progress**1.5)
-        self._reprice(width, _SPRINT if sprint else _STEADY, stopped)
+        first = min(_WIDEST, _ONE_PASS_WIDTH * steps**_WIDTH_POWER)
+        stride = _SPRINT if steps < _SPRINT_PASSES else _STEADY
+        self._reprice(first / steps ** (progress**1.5), stride, stopped)
 
     def refine(self, allowed: Array, stopped: Stopped) -> int | None:
         self.allowed = np.array(allowed, order="C")
@@ -143,7 +148,7 @@ class Decomposition:
         for array, saved in zip(self._lasting(), snapshot, strict=True):
             array[:] = saved
         state.start_afresh(self.chains, self.duals)
-        self._first_rates = self._direction = None
+        self._direction = None
 
     def _lasting(self) -> Snapshot:
         return self.duals.prices, self.duals.tie_prices, self.duals.cluster_costs
@@ -168,10 +173,6 @@ class Decomposition:
     def _reprice(self, width: float, stride: Stride, stopped: Stopped) -> None:
         """One pass, in the other direction than the last."""
         rule = self._rule(width, stride)
-        if self._first_rates is not None:
-            price_by_flow(self.chains, self.duals, self._first_rates)
-            self._first_rates = None
-            self._strike_out([RESET] if self.network.rules.strict.any() else [], rule, stopped)
         if self._direction is None and self._pass(BACKWARD, [BACKWARD], rule, stopped):
             self._direction = FORWARD
         if (direction := self._direction) is not None:

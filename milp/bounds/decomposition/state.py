@@ -58,13 +58,17 @@ def new_duals(network: Network, chains: Chains, clusters: Clusters) -> Duals:
         link_least=_floats(links),
     )
     duals.sender[:] = duals.receiver[:] = NEVER
-    start_afresh(chains, duals)
+    _start_paths(chains, duals)
     return duals
 
 
 def start_afresh(chains: Chains, duals: Duals) -> None:
     """Passes skip what `past` calls impossible, which under other prices it may not be."""
     duals.momentum[:] = duals.past[:] = 0
+    _start_paths(chains, duals)
+
+
+def _start_paths(chains: Chains, duals: Duals) -> None:
     duals.past[: chains.steps["path_at"][1, 0]] = NEVER
     duals.past[chains.steps["path_at"][0]] = 0
 

@@ -62,16 +62,18 @@ def set_price(duals: Duals, at: int, start: int, price: Any) -> None:
 
 
 @kernel
-def price_by_flow(chains: Chains, duals: Duals, rates: Array) -> None:
-    """Sets every price to its flow times `rates[interval, stream]`."""
-    for k in range(len(rates)):
+def set_first_prices(chains: Chains, duals: Duals, terms: Array, step: float) -> None:
+    """The arguments are those of `FirstPrices`."""
+    for k in range(len(terms)):
         for stream, own in enumerate(chains.streams):
-            table = chains.tables[k, stream]
+            table, term = chains.tables[k, stream], terms[k, stream]
             for slab in range(own.slabs):
                 at = table.at + slab * table.slab_size
-                for _ in range(table.seen):
+                for seen in range(table.seen):
+                    over = chains.steps[k, own.target].least + seen - term[3]
                     for flow in range(table.flows):
-                        store(duals.prices, at, rates[k, stream] * flow)
+                        price = (term[0] + term[1] * flow) * flow + term[2] * over * over
+                        store(duals.prices, at, np.floor(price / step) * step)
                         at += own.classes
 
 

@@ -20,10 +20,13 @@ export class TimeSpace {
     const y = (metres) => height - BOTTOM - ((height - TOP - BOTTOM) * (metres - first)) / (last - first || 1);
     const bar = (since, until, top, fill) => shape("rect", { x: x(since), y: top, width: pixels * (until - since), height: BAR, fill });
     const plot = shape("svg", { x: LEFT, width: width - LEFT - RIGHT, viewBox: `${LEFT} 0 ${width - LEFT - RIGHT} ${height}`, height });
-    directions.forEach(({ lines, lags, band }, way) => {
-      const edge = (time) => lines.map(({ metres }, at) => `${x(time + lags[at])},${y(metres)}`);
-      const points = ([since, until]) => [...edge(since), ...edge(until).reverse()].join(" ");
-      plot.append(...band.map((span) => shape("polygon", { points: points(span), fill: WAYS[way], opacity: 0.25 })));
+    directions.forEach(({ through, steps }, way) => {
+      for (const band of [...steps, through]) {
+        const edge = (time) => band.metres.map((metres, at) => `${x(time + band.lags[at])},${y(metres)}`);
+        const points = ([since, until]) => [...edge(since), ...edge(until).reverse()].join(" ");
+        const look = { fill: WAYS[way], opacity: band === through ? 0.3 : 0.1 };
+        plot.append(...band.spans.map((span) => shape("polygon", { points: points(span), ...look })));
+      }
     });
     directions.forEach(({ lines }, way) => {
       for (const { metres, greens } of lines) {
@@ -34,8 +37,11 @@ export class TimeSpace {
     const step = [30, 60, 120, 300, 600].find((each) => pixels * each > 50) ?? 1200;
     const ticks = Array.from({ length: Math.ceil(seconds / step) }, (_, n) =>
       shape("text", { x: x(n * step), y: height - 10, "text-anchor": "middle", fill: "#566070" }, `${n * step} s`));
-    const names = signals.map(({ node, metres, offset }) =>
-      shape("text", { x: LEFT - 6, y: y(metres) + 4, "text-anchor": "end" }, `${node.slice(0, 6)}: ${offset === null ? "free" : `${figure(offset)} s`}`));
+    let lowest = Infinity; // Names of signals that lie close are moved apart.
+    const names = signals.map(({ node, metres, offset }) => {
+      lowest = Math.min(lowest - 12, y(metres) + 4);
+      return shape("text", { x: LEFT - 6, y: lowest, "text-anchor": "end" }, `${node.slice(0, 6)}: ${offset === null ? "free" : `${figure(offset)} s`}`);
+    });
     this.sliders.picture.replaceChildren(plot, ...ticks, ...names);
     this.sliders.show(signals.map((signal) => ({
       box: { x: LEFT, y: y(signal.metres) - 10, width: width - LEFT - RIGHT, height: 20 },
