@@ -160,7 +160,7 @@ class Network:
 
 def read_network(content: dict, scenarios: Iterable[int]) -> Network:
     fields = "format name interval horizon speeds resolution links streams intersections"
-    content = known(content, f"{fields} scenarios tail")
+    content = known(content, f"{fields} scenarios tail $schema")
     need(content.get("format", "utlsp-instance/1") == "utlsp-instance/1", "unknown instance format")
     horizon, resolution = int(content["horizon"]), int(content.get("resolution", 1))
     fields = "id travel_time capacity vehicles arrivals weight terminal_delay shape"

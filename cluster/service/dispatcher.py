@@ -83,7 +83,10 @@ class Dispatcher:
             self._take(self._unrecorded.pop(0))
         for job, active in list(self._active.items()):
             if not (active.tasks or active.work.pending):
-                active.work.close()
+                try:
+                    active.work.close()
+                except InputError as error:
+                    active.error = str(error)
                 standing = active.work.standing
                 self.ledger.finish(job, replace(standing, error=active.error or standing.error))
                 del self._active[job]

@@ -92,7 +92,9 @@ class Uploads:
 
     def copy(self, number: str) -> Copy:
         path = self.path(number)
-        return Copy(path.name, path.read_bytes())
+        # A gzipped UTDF file is known for one by its name alone.
+        unmarked = path.parent.name == "utdf" and ".csv" not in map(str.lower, path.suffixes)
+        return Copy(path.name + ".csv" * unmarked, path.read_bytes())
 
 
 @contextmanager

@@ -206,7 +206,7 @@ def test_files_past_the_quota_are_refused(service):
 
 def test_an_analysis_with_counts_gives_what_the_call_gives(service):
     files = EXAMPLE / "UTDF.csv", EXAMPLE / "counts.csv"
-    utdf, sheet = (service.upload(path.read_bytes()) for path in files)
+    utdf, sheet = (service.upload(gzip.compress(path.read_bytes())) for path in files)
     job = service.submit({"kind": "analyse", "file": utdf, "counts": {"2": sheet}})
     local = experiments.analyse(files[0], counts={"2": files[1]})
     assert service.once(job, "finished")["summary"] == local.summary
