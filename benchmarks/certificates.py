@@ -47,9 +47,8 @@ def shipped(options: argparse.Namespace) -> None:
         for name in names:
             results[name] = utlsp.bound(instance(name), seconds[name], certificate=files[name])
             print(name, results[name].bound, results[name].details, flush=True)
-        for name, (bound, took) in zip(
-            names, on_each_core(checked, list(files.items())), strict=True
-        ):
+        checks = on_each_core(checked, list(files.items()))
+        for name, (bound, took) in zip(names, checks, strict=True):
             result, known = results[name], best_known()[results[name].instance_hash]
             if result.delay < known["delay"]:
                 known |= {"delay": result.delay, "schedule": result.schedule}

@@ -37,11 +37,11 @@ class Stride(NamedTuple):
 
 _STILL = Stride(0, 0, 0, 3)
 _STEADY = Stride(0.3, 0.7, 0.85, 3)
-# Inertia pays only after some passes.
-_SPRINT, _SPRINT_PASSES = Stride(0.2, 0.3, 0.6, 6), 12
+# Inertia pays only after some passes. Each is for rounds with fewer than so many.
+_SHORTER = (10, Stride(0.26, 0.3, 0.7, 6)), (40, Stride(0.24, 0.58, 0.8, 4))
 # These are in `unit`s. A round's smoothing narrows from its first width to that over the round's
 # passes, because a sharper one takes longer to settle. A longer round begins wider.
-_ONE_PASS_WIDTH, _WIDTH_POWER, _WIDEST, _CAP = 0.4, 0.65, 6.0, 8.0
+_ONE_PASS_WIDTH, _WIDTH_POWER, _WIDEST, _CAP = 0.6, 0.6, 6.0, 8.0
 _NODE_WIDTHS = np.geomspace(0.2, 0.012, 16)
 _SHARES_WIDTH = 0.06
 
@@ -109,7 +109,7 @@ class Decomposition:
 
     def improve(self, progress: float, steps: float, stopped: Stopped) -> None:
         first = min(_WIDEST, _ONE_PASS_WIDTH * steps**_WIDTH_POWER)
-        stride = _SPRINT if steps < _SPRINT_PASSES else _STEADY
+        stride = next((stride for passes, stride in _SHORTER if steps < passes), _STEADY)
         self._reprice(first / steps ** (progress**1.5), stride, stopped)
 
     def refine(self, allowed: Array, stopped: Stopped) -> int | None:

@@ -69,10 +69,9 @@ def set_first_prices(chains: Chains, duals: Duals, terms: Array, step: float) ->
             table, term = chains.tables[k, stream], terms[k, stream]
             for slab in range(own.slabs):
                 at = table.at + slab * table.slab_size
-                for seen in range(table.seen):
-                    over = chains.steps[k, own.target].least + seen - term[3]
+                for _ in range(table.seen):
                     for flow in range(table.flows):
-                        price = (term[0] + term[1] * flow) * flow + term[2] * over * over
+                        price = (term[0] + term[1] * flow) * flow
                         store(duals.prices, at, np.floor(price / step) * step)
                         at += own.classes
 
