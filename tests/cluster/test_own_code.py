@@ -7,7 +7,8 @@ import pytest
 
 import experiments
 import utlsp
-from cluster.service.requests import JobRequest, Limits, check_request
+from cluster.service.kinds import Limits
+from cluster.service.solving import KIND, JobRequest
 from tests.networks import irregular
 
 GRID = utlsp.load("grid-3x3-30s")
@@ -96,7 +97,7 @@ def test_the_service_loads_no_code(method, parameter, name, mine):
     parameters[parameter] = f"{mine}:{name}"
     request = JobRequest(instance=GRID.name, method=method, parameters=parameters, seconds=1)
     with pytest.raises(utlsp.InputError, match="your own code cannot be loaded here"):
-        check_request(request, Limits(1000, 10, 10))
+        KIND.check(request, None, Limits(1000, 10, 10, 1000))
 
 
 def on_islands(colony, **parameters):
