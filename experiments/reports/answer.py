@@ -25,6 +25,7 @@ def winners(contests: list[pd.DataFrame]) -> pd.DataFrame:
                 "delay": means[best[0]],
                 "next": others[0] if others else None,
                 "% under the next": _under(means[best[0]], means[others[0]]) if others else np.nan,
+                "runs": len(own),
             }
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.rename_axis(["instance", "budget"]) if rows else table
