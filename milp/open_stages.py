@@ -1,8 +1,10 @@
 """Which stages the signals' rules leave open. Tables are [intersection, interval, stage]."""
 
+from functools import cache
+
 import numpy as np
 
-from utlsp.model.automaton import Automaton
+from utlsp.model.automaton import Automaton, State
 from utlsp.model.network import Array, Network
 
 # With more in one interval, `max_red` is left out. That only leaves more stages open.
@@ -28,9 +30,13 @@ def keep_rules(network: Network, allowed: Array, signals: Array) -> None:
 
 
 def _on_a_path(automaton: Automaton, allowed: Array) -> Array:
+    @cache  # The same states come up in interval after interval.
+    def leaving(tail: State, bits: int) -> list[tuple[State, State]]:
+        return [(tail, head) for _, head in automaton.steps(tail, bits)]
+
     states, steps = {automaton.start}, []
     for bits in (allowed @ (1 << np.arange(allowed.shape[1]))).tolist():
-        steps.append([(tail, head) for tail in states for _, head in automaton.steps(tail, bits)])
+        steps.append([step for tail in states for step in leaving(tail, bits)])
         states = {head for _, head in steps[-1]}
         if automaton.lights and len(states) > _MOST_STATES:
             return _on_a_path(automaton.without_max_red(), allowed)

@@ -21,14 +21,17 @@ _SMALL_GAP, _SMALL_NETWORK = 12, 64
 _STEPS_PER_CERTIFICATE = 10
 # Times the set-up: for the certificate, and for the third of a pass that beats the ranges.
 _LEAST_AFTER_SET_UP = 1.8
+# Times the least budget. With less, the first level's extra passes beat the second's tightness.
+_FOR_THE_SECOND_LEVEL = 6
 _OVERRUN = 1.03  # Rather than be lost, a certificate may take this share of the budget.
 
 
 def first_level(kind: type[Relaxation], reach: Reach, core_seconds: float) -> int:
     """Raises TooLarge."""
-    if core_seconds < kind.least_seconds * reach.network.ratio.size:
+    least = kind.least_seconds * reach.network.ratio.size
+    if core_seconds < least:
         raise TooSlow
-    return min(1, kind.levels - 1)
+    return 0 if core_seconds < _FOR_THE_SECOND_LEVEL * least else min(1, kind.levels - 1)
 
 
 def ascend(

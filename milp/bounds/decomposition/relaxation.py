@@ -53,7 +53,7 @@ class Level(NamedTuple):
 
 
 # Each takes two or three times as long a pass as the last. The first is for when the second
-# does not fit the memory.
+# does not fit the memory, or would get only a pass or two.
 _LEVELS = Level(1, 1, 60), Level(3, 2, 60), Level(3, 3, 150), Level(4, 3, 200)
 
 
