@@ -28,7 +28,8 @@ def find_incumbent(run: Run, share: float) -> None:
         seconds = min(seconds, run.seconds + share * seconds)
     run.stop = whole.model_copy(update={"seconds": seconds, "evaluations": most})
     run.start = start if run.best is None else run.best
+    details = dict(run.details)  # The colony's remarks would be of its share, not of the run.
     try:
         colony.search(run, colony.parameters())
     finally:
-        run.stop, run.state, run.start = whole, None, start
+        run.stop, run.state, run.start, run.details = whole, None, start, details
