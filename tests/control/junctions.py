@@ -6,7 +6,7 @@ Lights 0 to 11 are right, straight on and left from the north, east, south and w
 
 import numpy as np
 
-from utlsp.signals.programme import Logic, Phase, Programme, Timetable
+from utlsp.signals.programme import Logic, Phase, Programme, RingSettings, Timetable
 from utlsp.signals.rules import SafetyOptions
 from utlsp.signals.selection import read_signals
 from utlsp.signals.study_area import StudyArea
@@ -94,3 +94,16 @@ def random_cycle(rng, name="p"):
         minimum=rng.choice([None, None, 7, 15]),
         name=name,
     )
+
+
+def dual_ring(walk=20, walk_recall=(), name="p"):
+    """Eight phases with leading left turns. A through phase has the crossing on its right."""
+    lights = {1: [8], 2: [0, 1, 15], 3: [11], 4: [3, 4, 12]}
+    lights |= {5: [2], 6: [6, 7, 13], 7: [5], 8: [9, 10, 14]}
+    phases = tuple(
+        Phase("".join("rG"[n in own] for n in range(16)), 30, (), 5, 30, str(number), 3, 1)
+        for number, own in lights.items()
+    )
+    rings = (("1", "2"), ("5", "6")), (("3", "4"), ("7", "8"))
+    walks, settings = dict.fromkeys(range(12, 16), walk), RingSettings(walk_recall=walk_recall)
+    return Programme(name, Logic.nema, phases, 0, rings, walks, settings)

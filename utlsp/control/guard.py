@@ -1,7 +1,7 @@
 """Stands between any controller and the lights. A controller asks for a stage; this decides."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Set
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Guard:
         self.rules: ProgrammeRules = signal.rules_at(now)
         self.stage = self.rules.times.first_stage
         self.heads = SignalHeads(self.rules.stages[self.stage], now)
+        self.heads.open_without(self.rules.buttons, self.rules)
+        self._hears_buttons, self._skipped = True, set(self.heads.withheld)
         self.chosen_at = now
         self.overrides = 0
         self.waiting_since: dict[int, float] = {}  # A call stands until it is served.
@@ -42,6 +44,10 @@ class Guard:
         """From a logic that has followed the programme of `since`, and now shows this stage."""
         guard = cls(signal, since)
         guard.stage, guard.heads = stage, SignalHeads(guard.rules.stages[stage], now)
+        guard._hears_buttons, guard._skipped = (
+            False,
+            set(),
+        )  # That logic goes on from a whole stage.
         guard._note_options()
         # What that logic showed before is unknown, so the longest rest applies.
         guard._not_before = now + guard.rules.max_red_queue.rest[stage]
@@ -57,6 +63,10 @@ class Guard:
     def _is_foreign(self) -> bool:
         """Whether it still shows a stage of the programme before."""
         return self.heads.target != self.rules.stages[self.stage]
+
+    @property
+    def _buttons(self) -> frozenset[int]:
+        return self.rules.buttons if self._hears_buttons else frozenset()
 
     def follow_timetable(self, now: float) -> None:
         """Takes up the programme in force, as soon as no change is under way."""
@@ -92,12 +102,16 @@ class Guard:
             self._decide(now, request, deadlines)
         if unwanted and not (heads.busy or self._is_foreign):
             self._interrupt(now, unwanted, deadlines)
-        withhold = heads.about_to_start(until)
+        due = heads.about_to_start(until)
+        skipped = self._walks_to_skip(now, deadlines) if due & self._buttons else set()
+        self._skipped = skipped
+        withhold = due - skipped
         if withhold and (withhold := obstructed(withhold) | withhold.intersection(unwanted)):
             start = until + self.rules.red_yellow.max()
-            withhold = withhold if self._may_start_at(now, start, withhold, deadlines) else set()
+            if not self._may_start_at(now, start, withhold, deadlines, skipped):
+                withhold = set()
         withheld = set(heads.withheld)
-        states = heads.play(now, until, withhold) or [(now, heads.state)]
+        states = heads.play(now, until, withhold | skipped) or [(now, heads.state)]
         if withheld != heads.withheld:
             self._note_readiness()
         changes = []
@@ -107,13 +121,32 @@ class Guard:
                 self._shown = state
         return changes
 
+    def _walks_to_skip(self, now: float, deadlines: dict[int, float]) -> set[int]:
+        """Those of the stage that nobody has called, or that would start too late for others.
+
+        An uncalled walk is shown only if the maximum red could else not be kept for a newcomer.
+        """
+        heads = self.heads
+        red = {n for n in self._buttons if is_green(heads.target[n]) > is_green(heads.letters[n])}
+        uncalled, kept_back = red - self.waiting_since.keys(), red & heads.withheld
+        after_a_walk = max(now, heads.complete_at) + self.rules.max_red_queue.rest[self.stage]
+        free_at = max(now, self._readiness(uncalled).max()) + self.control_step
+        if kept_back - uncalled:
+            free_at = max(free_at, after_a_walk)
+        if self._switch_at > after_a_walk:
+            if self._is_in_time(now, self.stage, free_at, deadlines, uncalled):
+                return uncalled
+            if self._is_in_time(now, self.stage, after_a_walk, deadlines):
+                return set()
+        return kept_back
+
     def _decide(self, now: float, request: int, deadlines: dict[int, float]) -> None:
         foreign = self._is_foreign
         if foreign:
             choice = self.stage
         elif request != self.stage and self._may_change(now, request, deadlines):
             choice = request
-        elif self._is_in_time(now, self.stage, self._free_at(now), deadlines):
+        elif self._is_in_time(now, self.stage, self._free_at(now), deadlines, self._skipped):
             return
         else:
             served = self.rules.max_red_queue.served[self.stage]
@@ -162,28 +195,40 @@ class Guard:
         free = green & rules.lights.driving & ~rules.lights.walking & ~young.any(axis=0) & ~traps
         chosen = {light for light in lights if free[light]}
         again = now + self.rules.transitions.shortest_interruption + self.control_step
-        if chosen and self._may_start_at(now, again, chosen, deadlines):
+        if chosen and self._may_start_at(now, again, chosen, deadlines, self._skipped):
             heads.interrupt(chosen, rules, now, again - self.control_step)
             self._note_readiness()
 
     def _may_start_at(
-        self, now: float, start: float, lights: set[int], deadlines: dict[int, float]
+        self,
+        now: float,
+        start: float,
+        lights: set[int],
+        deadlines: dict[int, float],
+        skipped: Set[int],
     ) -> bool:
         """Whether these lights of the stage may start that late: in time, and before a switch."""
         start = max(start, self.heads.complete_at)
         if start >= self._switch_at - _INSTANT:
             return False
         return all(start <= deadlines.get(light, start) for light in lights) and self._is_in_time(
-            now, self.stage, start + self.rules.max_red_queue.rest[self.stage], deadlines
+            now, self.stage, start + self.rules.max_red_queue.rest[self.stage], deadlines, skipped
         )
 
     def _is_in_time(
-        self, now: float, stage: int, free_at: float, deadlines: dict[int, float]
+        self,
+        now: float,
+        stage: int,
+        free_at: float,
+        deadlines: dict[int, float],
+        skipped: Set[int] = frozenset(),
     ) -> bool:
+        """A walk that is `skipped` needs its stage once more."""
         max_red_queue, newcomers = self.rules.max_red_queue, now + self.signal.max_red
         if max_red_queue.is_early(min(deadlines.values(), default=newcomers) - now):
             return True
-        return max_red_queue.is_in_time(stage, free_at, deadlines, newcomers)
+        served = max_red_queue.served[stage] - skipped
+        return max_red_queue.is_in_time(served, free_at, deadlines, newcomers)
 
     def _free_at(self, now: float) -> float:
         return max(now, self._all_ready_at) + self.control_step
@@ -214,9 +259,13 @@ class Guard:
         self._note_readiness()
 
     def _note_readiness(self) -> None:
-        heads = self.heads
-        waits = np.maximum(heads.started + self._since_start, heads.ended + self._since_end)
-        held = max(heads.complete_at + self.rules.min_stage[self.stage], self._not_before)
-        # [stage] the earliest that a change to it may begin.
-        self.ready_at: Array = np.maximum(waits.max(axis=1), held)
+        self.ready_at = self._readiness()
         self._all_ready_at = float(self.ready_at.max())
+
+    def _readiness(self, skipped: Collection[int] = ()) -> Array:
+        """[stage] the earliest that a change to it may begin."""
+        heads, started = self.heads, self.heads.started.copy()
+        started.reshape(2, -1)[:, list(skipped)] = -math.inf
+        waits = np.maximum(started + self._since_start, heads.ended + self._since_end)
+        held = max(heads.complete_at + self.rules.min_stage[self.stage], self._not_before)
+        return np.maximum(waits.max(axis=1), held)

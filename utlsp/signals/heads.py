@@ -43,6 +43,13 @@ class SignalHeads:
     def about_to_start(self, until: float) -> set[int]:
         return self.withheld | {n for n, time in self._readies.items() if time < until - _INSTANT}
 
+    def open_without(self, lights: Iterable[int], rules: SafetyRules) -> None:
+        """Before anything is shown: these greens of the first state are withheld."""
+        self._rules = rules
+        for light in (light for light in lights if is_green(self.letters[light])):
+            self.letters[light], self.started[light :: self._count] = "r", -math.inf
+            self.withheld.add(light)
+
     def begin(self, transition: Transition, target: str, rules: SafetyRules, now: float) -> None:
         count = self._count
         self.target, self._rules, self._resting = target, rules, False

@@ -53,12 +53,16 @@ class MaxRedQueue:
         return next(iter(self._order(deadlines, ())), None)
 
     def is_in_time(
-        self, stage: int, free_at: float, deadlines: Mapping[int, float], newcomers: float
+        self,
+        served: Collection[int],
+        free_at: float,
+        deadlines: Mapping[int, float],
+        newcomers: float,
     ) -> bool:
-        """If this stage is shown, and can be left at `free_at`. All others have `newcomers`."""
+        """If these lights have green, which can end at `free_at`. All others have `newcomers`."""
         everyone = dict.fromkeys(self.home, newcomers) | dict(deadlines)
         time = free_at
-        for home, deadline in self._order(everyone, self.served[stage]).items():
+        for home, deadline in self._order(everyone, served).items():
             if time + self._into[home] > deadline + _INSTANT:
                 return False
             time += self._into[home] + self.rest[home]

@@ -40,6 +40,7 @@ class RingSettings(NamedTuple):
     max_recall: tuple[str, ...] = ()
     fixed_force_off: bool = False
     written: tuple[tuple[str, str], ...] = ()  # All its parameters, for whoever writes it again.
+    walk_recall: tuple[int, ...] = ()  # The lights of the crossings that have no push button.
 
 
 @dataclass(frozen=True)

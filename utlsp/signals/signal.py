@@ -11,6 +11,7 @@ import numpy as np
 
 from utlsp.errors import InputError
 from utlsp.signals.max_red import MaxRedQueue
+from utlsp.signals.programme import Logic
 from utlsp.signals.rules import SafetyRules
 from utlsp.signals.transitions import Transitions
 from utlsp.streets.geometry import JunctionGeometry
@@ -37,6 +38,12 @@ class ProgrammeRules(SafetyRules):
     @cached_property
     def max_red_queue(self) -> MaxRedQueue:
         return MaxRedQueue(self.transitions, control_step_seconds(self.step))
+
+    @cached_property
+    def buttons(self) -> frozenset[int]:
+        """The lights whose walk comes only on a call: those of a controller with rings."""
+        walks = self.lights.walking & ~self.lights.driving & (self.programme.logic == Logic.nema)
+        return frozenset(np.flatnonzero(walks).tolist()) - {*self.programme.settings.walk_recall}
 
 
 @dataclass(frozen=True, eq=False)

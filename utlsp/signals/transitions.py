@@ -1,6 +1,7 @@
 """How the lights go from one stage to another, each pair waiting its own time and no longer."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,9 +119,13 @@ class Transitions:
                 return True
         return False
 
-    def direct_rests(self) -> Array:
-        """[before, stage, after] the wait in a stage that the change into it makes necessary."""
+    def direct_rests(self, skipped: Collection[int] = ()) -> Array:
+        """[before, stage, after] the wait in a stage that the change into it makes necessary.
+
+        The `skipped` lights stay red.
+        """
         since_start, since_end = self._needs()
+        since_start[..., [*skipped, *(self._count + light for light in skipped)]] = -np.inf
         rests = np.empty((len(self.table),) * 3)
         for before, row in enumerate(self.table):
             for stage, transition in enumerate(row):

@@ -30,6 +30,7 @@ _NO_PHASE = "0"
 _TRUE = "1", "yes", "true", "on", "x", "t"
 
 LINK_MIN_DUR = "linkMinDur:"
+WALK_RECALL = "walkRecall"  # Our own. SUMO has no push buttons.
 CYCLE_PARAMETERS = "total-cycle-length", "cycle-length", "cycleTime"
 RING_PARAMETERS = {"ring1", "ring2", "barrierPhases", "coordinatePhases", "barrier2Phases"}
 # These say when a green is extended, called or coordinated, which is what we decide instead; or
@@ -137,6 +138,7 @@ def _settings(parameters: Mapping[str, str], offset: float) -> RingSettings:
         tuple(re.findall(r"\d+", parameters.get("maxRecall", ""))),
         is_on("fixForceOff"),
         tuple(parameters.items()),
+        tuple(map(int, re.findall(r"\d{1,9}", parameters.get(WALK_RECALL, "")))),
     )
 
 
@@ -144,6 +146,7 @@ def _unread(
     parameters: Mapping[str, str], programme: Programme, lanes: Container[str]
 ) -> list[str]:
     read = RING_PARAMETERS | {f"{LINK_MIN_DUR}{light}" for light in programme.min_greens}
+    read.add(WALK_RECALL)
     return [
         key
         for key in parameters
