@@ -30,7 +30,8 @@ def contenders(
     ours = [name for name in built_in if name in controllers]
     theirs = [name for name in dict.fromkeys(controllers) if name not in ours]
     kinds: list[tuple[str, dict[str, Any]]] = []
-    for name in [*theirs, *(ours or built_in)]:
+    usual = [name for name in built_in if name != ControllerName.isolated]
+    for name in [*theirs, *(ours or usual)]:
         # A user's controller is not told who rides, and SUMO's have sensors of their own.
         aims = dict.fromkeys(priorities if name in built_in else [Priority.vehicles])
         variants = [{"sensing": s, "priority": p} for s in dict.fromkeys(sensings) for p in aims]

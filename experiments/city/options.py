@@ -64,7 +64,7 @@ Parameters = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help=f"{_TRAFFIC_HELP}; or one of the method."),
 ]
 
-SENSING_HELP = "What the controller is told: all, loops' counts, or a share of the vehicles."
+SENSING_HELP = "What the controller is told: all, loops' counts, a share of the vehicles, or both."
 PRIORITY_HELP = "Whose delay is minimised."
 ConnectedShare = Annotated[
     float | None,
@@ -98,8 +98,8 @@ def sensor_settings(
     stuck_off: list[str] | None,
 ) -> dict[str, Any]:
     """An option that would have no effect is refused, so that no result is taken for its."""
-    if share is not None and Sensing.connected not in sensings:
-        raise InputError("--connected-share needs --sensing connected")
+    if share is not None and not any(sensing.has_connected_vehicles for sensing in sensings):
+        raise InputError("--connected-share needs --sensing connected or loops+connected")
     faults = {"detector_error": error, "stuck_on": stuck_on or (), "stuck_off": stuck_off or ()}
     for name in (name for name in faults if faults[name] and set(sensings) == {Sensing.full}):
         raise InputError(f"--{name.replace('_', '-')} needs --sensing loops or connected")

@@ -31,7 +31,7 @@ def junction(**traffic):
     return built.streets, read_signals(built, (), SafetyOptions())[0][0]
 
 
-def planned(rows, changes=None, room=np.inf, weights=None, seed=0, **traffic):
+def planned(rows, changes=None, room=np.inf, weights=None, onward=None, seed=0, **traffic):
     """The departures and the stage asked for, with north green since long.
 
     `changes` are (stage, time), and are then not searched.
@@ -43,7 +43,8 @@ def planned(rows, changes=None, room=np.inf, weights=None, seed=0, **traffic):
         timer._trials, timer._counts[0] = 0, len(changes)
         timer._plans[0, : len(changes)] = np.reshape(changes, (-1, 2)) + np.array([0, NOW])
     weights = np.ones(16) if weights is None else weights
-    return departures, timer.plan(NOW, rows, np.full(16, room), weights, departures)
+    onward = np.zeros((16, 1)) if onward is None else onward
+    return departures, timer.plan(NOW, rows, np.full(16, room), weights, onward, departures)
 
 
 def delay(rows, *arguments, **options):

@@ -53,6 +53,16 @@ def test_a_share_of_the_vehicles_is_connected_and_tells_no_turn(junction, readin
     assert (len(readings[0].counts), summary["served"], summary["findings"]) == (4, 101, "")
 
 
+def test_connected_vehicles_add_to_the_loops_and_do_not_count_twice(junction, readings):
+    both = run(junction, sensing="loops+connected").summary
+    assert len(readings[0].counts) == 8
+    assert any(own.seen.vehicles for own in readings)
+    assert (both["controller"], both["findings"]) == ("predictive, loops and 30% connected", "")
+    loops = run(junction, sensing="loops").summary
+    all_report = run(junction, sensing="loops+connected", connected_share=1).summary
+    assert all_report["estimated_volume_error"] < loops["estimated_volume_error"]
+
+
 def test_loops_err_as_asked_and_a_run_is_repeatable(junction, readings):
     settings = {"sensing": "loops", "detector_error": 0.2, "controller": "max-pressure"}
     result = run(junction, **settings)

@@ -40,7 +40,7 @@ class Forecast:
         """The usual flow changes slowly. `horizons` are the signals'."""
         demand, turns, count = estimate.demand, estimate.demand.turns, len(self._speed)
         nearest = np.full(count, np.inf)
-        np.minimum.at(nearest, turns.target, self._travel(turns.metres, turns.target))
+        np.minimum.at(nearest, turns.target, self.travel(turns.metres, turns.target))
         rates = np.concatenate([demand.outside_rate, demand.coupled_rate, demand.unseen_rate])
         unseen = np.concatenate(
             [
@@ -72,13 +72,14 @@ class Forecast:
         owner, turn = _spread(np.searchsorted(turns.source, source, "right") - first)
         turn += first[owner]
         target = turns.target[turn]
-        due = leaves[owner] + self._travel(turns.metres[turn], target)
+        due = leaves[owner] + self.travel(turns.metres[turn], target)
         # Those who have left and are within view by now are counted already.
         hidden = (leaves[owner] > 0) | (due * self._speed[target] > SENSING_METRES)
         shares = np.minimum(_LARGEST_SHARE, counts[owner] * turns.share[turn])
         return np.vstack([self._rows(target, due, shares)[hidden], self._usual])
 
-    def _travel(self, metres: Array, target: Array) -> Array:
+    def travel(self, metres: Array, target: Array) -> Array:
+        """The seconds from a stop line to each `target` connection."""
         traffic = self._approaches.traffic
         return metres / (traffic.cruise_speed_ratio * self._speed[target]) + traffic.net_lost_time
 

@@ -1,4 +1,4 @@
-"""`predictive`: a method plans the network every interval, and each signal times its changes."""
+"""`predictive` and `isolated`: each signal times its changes, with the network or alone."""
 
 import time
 from collections.abc import Sequence
@@ -10,32 +10,49 @@ from utlsp.control.planning.forecast import Forecast
 from utlsp.control.planning.modelling import INTERVAL_SECONDS
 from utlsp.control.planning.network import NetworkPlanner, SearchOptions
 from utlsp.control.planning.pressure import MaxPressure
+from utlsp.control.planning.prices import SECONDS, onward_prices
 from utlsp.control.planning.timing import SignalTimer
 from utlsp.control.planning.weights import Weights
 from utlsp.control.sensing import estimate as column
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimate import Estimate
+from utlsp.model.network import Array
+
+VERSION = 2  # Runs of two versions are not mixed in one comparison.
 
 
 class Predictive:
-    """`requests` takes each control step's estimate, and returns a stage for each guard."""
+    """`requests` takes each control step's estimate, and returns a stage for each guard.
+
+    Without a `search`, the signals are isolated: they get no network's plan, and pay no prices.
+    """
 
     def __init__(
-        self, approaches: Approaches, guards: Sequence[Guard], search: SearchOptions
+        self,
+        approaches: Approaches,
+        guards: Sequence[Guard],
+        seed: int,
+        search: SearchOptions | None,
     ) -> None:
-        self._approaches, self._guards, self._seed = approaches, guards, search.seed
-        self.network = NetworkPlanner(approaches, guards, search)
+        self._approaches, self._guards, self._seed = approaches, guards, seed
+        self.network = NetworkPlanner(approaches, guards, search) if search else None
         self._fallback = MaxPressure(approaches, guards)
         self._forecast = Forecast(approaches)
-        self._timings = [SignalTimer(guard, approaches.streets, search.seed) for guard in guards]
+        self._timings = [SignalTimer(guard, approaches.streets, seed) for guard in guards]
         self._planned_at, self._failed = -np.inf, False
         self._weights = Weights(approaches, guards)
+        self._costs = np.zeros((len(approaches.connections), SECONDS))
         self.seconds: list[float] = []  # Spent in each interval.
-        nobody, nothing = np.zeros((0, column.COLUMNS)), np.zeros(0)
-        self._timings[0].plan(guards[0].chosen_at, nobody, nothing, nothing, nothing)  # Compiles.
+        nobody, nothing, none = np.zeros((0, column.COLUMNS)), np.zeros(0), self._costs[:0]
+        self._timings[0].plan(guards[0].chosen_at, nobody, nothing, nothing, none, nothing)
+        self._timings[0].note_costs(nothing, none)  # Both compile.
+
+    @property
+    def _overhead(self) -> float:
+        return self.network.overhead if self.network else 0.0
 
     def requests(self, estimate: Estimate) -> list[int]:
-        began, overhead = time.perf_counter(), self.network.overhead
+        began, overhead = time.perf_counter(), self._overhead
         for number, timing in enumerate(self._timings):
             if timing.rules is not timing.guard.rules:
                 self._timings[number] = SignalTimer(
@@ -46,7 +63,7 @@ class Predictive:
         requests = (
             self._fallback.requests(estimate) if self._failed else self._time_changes(estimate)
         )
-        self.seconds[-1] += time.perf_counter() - began - (self.network.overhead - overhead)
+        self.seconds[-1] += time.perf_counter() - began - (self._overhead - overhead)
         return requests
 
     def _plan_network(self, estimate: Estimate) -> None:
@@ -58,9 +75,11 @@ class Predictive:
         )
         for number, timing in enumerate(self._timings):
             timing.look_ahead(queued[first[number] : first[number + 1]])
-        self._forecast.review(estimate, np.array([timing.horizon for timing in self._timings]))
+        self._horizons = np.array([timing.horizon for timing in self._timings])
+        self._forecast.review(estimate, self._horizons)
         self._weights.review(estimate)
-        plan = self.network.plan(estimate)
+        staying = np.array([[guard.stage] for guard in self._guards])
+        plan = self.network.plan(estimate) if self.network else staying
         self._failed = plan is None
         for timing, stages in zip(self._timings, () if plan is None else plan, strict=False):
             timing.propose(stages, INTERVAL_SECONDS)
@@ -76,11 +95,21 @@ class Predictive:
         leaders = table[:, column.LEADER].astype(int)
         table[:, column.LEADER] = np.where(leaders < 0, -1, places[leaders] - bounds[signal])
         table[:, column.CONNECTION] -= np.array(approaches.first)[signal]
-        departures, requests = np.zeros(len(table)), []
+        departures, requests, onward = np.zeros(len(table)), [], self._onward(estimate)
         for number, timing in enumerate(self._timings):
             rows = slice(bounds[number], bounds[number + 1])
             connections = slice(approaches.first[number], approaches.first[number + 1])
             room, weight = estimate.room[connections], self._weights.values[connections]
-            requests.append(timing.plan(estimate.time, table[rows], room, weight, departures[rows]))
+            traffic = table[rows], room, weight, onward[connections]
+            requests.append(timing.plan(estimate.time, *traffic, departures[rows]))
+            if self.network:
+                timing.note_costs(departures[rows], self._costs[connections])
         self._forecast.note_departures(estimate, departures[places[:seen]])
         return requests
+
+    def _onward(self, estimate: Estimate) -> Array:
+        if not self.network:
+            return self._costs  # They stay 0.
+        turns, horizons = estimate.demand.turns, self._horizons[self._approaches.signal_of]
+        travel = self._forecast.travel(turns.metres, turns.target)
+        return onward_prices(self._costs, horizons, turns, travel)

@@ -62,6 +62,7 @@ class Situation(NamedTuple):
     room: Array  # [connection]
     weight: Array  # [connection] of its users' delay
     arrivals: Array  # [row, column] in the order in which they queue
+    onward: Array  # [connection, second] the price of leaving then; the last holds from there on
 
 
 class Workspace(NamedTuple):
@@ -132,7 +133,7 @@ def lay_out_greens(
 
 
 @inline
-def _next_green(s: Workspace, group: int, time: float, yellow: float) -> float:
+def next_green(s: Workspace, group: int, time: float, yellow: float) -> float:
     for n in range(s.spells[group]):
         if time <= s.greens[group, n, 1] + yellow:
             return max(time, s.greens[group, n, 0])
@@ -185,7 +186,7 @@ def _discharge(
                 time = max(time, _FULL_SECONDS)
             # One who comes at speed cannot stop for a fresh yellow.
             yellow = 0.1 + max(0.0, rows[row, SPEED] - 5) / 10 * (time <= due + 0.5)
-            time = _next_green(s, tables.group[c], time, yellow)
+            time = next_green(s, tables.group[c], time, yellow)
         taken = count * rows[row, HEADWAY]
         if time > horizon:
             # Whoever is left gets a turn later, and must then share the green with others.
@@ -210,11 +211,9 @@ def _discharge(
         departures[row] = time
         wait = time - due
         # Braking to a halt costs more than the wait: it takes time to speed up again.
-        delay += (
-            rows[row, WEIGHT]
-            * now.weight[c]
-            * (wait + _RESTART_SECONDS_PER_SPEED * rows[row, SPEED] * min(1.0, wait / 3))
-        )
+        wait += _RESTART_SECONDS_PER_SPEED * rows[row, SPEED] * min(1.0, wait / 3)
+        onward = now.onward[c, min(int(time), now.onward.shape[1] - 1)]
+        delay += rows[row, WEIGHT] * (now.weight[c] * wait + onward)
     return delay
 
 

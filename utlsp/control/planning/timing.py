@@ -1,9 +1,12 @@
 """Times one signal's changes to the second, on its own queues and its exact intergreens."""
 
+from functools import cache, partial
+
 import numpy as np
 
 from utlsp.control.guard import Guard
 from utlsp.control.planning.local_search import SHORTEST_HORIZON, improve
+from utlsp.control.planning.prices import arrival_costs
 from utlsp.control.planning.queues import (
     MOST_CHANGES,
     STAGE,
@@ -34,7 +37,8 @@ class SignalTimer:
         self._plans = np.zeros((3, MOST_CHANGES + 2, 2))
         self._counts = np.zeros(3, np.int64)
         self._trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, 12 * len(self._tables.lengths) ** 2))
-        self._proposed = False
+        self._proposed, self._uncalled = False, frozenset[int]()
+        self._holds = cache(partial(_holds, guard.rules))
         self.horizon = SHORTEST_HORIZON
         self._note_lights(guard.chosen_at)
         self._planned_at = guard.chosen_at
@@ -58,7 +62,13 @@ class SignalTimer:
             row[:] = stage, 0
 
     def plan(
-        self, now: float, arrivals: Array, room: Array, weight: Array, departures: Array
+        self,
+        now: float,
+        arrivals: Array,
+        room: Array,
+        weight: Array,
+        onward: Array,
+        departures: Array,
     ) -> int:
         """The stage to ask for. Fills in when each arrival would cross the stop line."""
         guard, heads = self.guard, self.guard.heads
@@ -66,15 +76,17 @@ class SignalTimer:
         self._planned_at = now
         if guard.ready_at is not self._ready_at or heads.withheld:
             self._note_lights(now)
-        outlook = Situation(
-            guard.stage, now, self.horizon, self._ready_at, *self._greens, room, weight, arrivals
-        )
+        if (uncalled := self.rules.buttons - frozenset(guard.waiting_since)) != self._uncalled:
+            self._uncalled = uncalled
+            self._tables = self._tables._replace(holds=self._holds(uncalled))
+        lights = guard.stage, now, self.horizon, self._ready_at, *self._greens
+        self._outlook = Situation(*lights, room, weight, arrivals, onward)
         free = self._free_at - now < 1.5
         trials = self._trials // (1 if free else 10)
         starts, self._proposed = 3 if self._proposed else 1, False
         improve(
             self._tables,
-            outlook,
+            self._outlook,
             self._plans[:starts],
             self._counts,
             trials,
@@ -88,6 +100,10 @@ class SignalTimer:
             if self._counts[0] and first[TIME] < guard.control_step / 2
             else guard.stage
         )
+
+    def note_costs(self, departures: Array, costs: Array) -> None:
+        """Fills in the `arrival_costs` of the last plan."""
+        arrival_costs(self._tables, self._outlook, self._scratch, departures, costs)
 
     def _note_lights(self, now: float) -> None:
         guard, heads = self.guard, self.guard.heads
@@ -105,6 +121,11 @@ class SignalTimer:
         self._greens = np.array(until), np.array(since)
 
 
+def _holds(rules: ProgrammeRules, uncalled: frozenset[int]) -> Array:
+    changes = rules.transitions
+    return np.maximum(changes.lengths[..., None] + changes.direct_rests(uncalled), 1.0)
+
+
 def _describe(
     signal: Signal, rules: ProgrammeRules, streets: Streets
 ) -> tuple[SignalTables, list[int]]:
@@ -119,7 +140,8 @@ def _describe(
     opens = np.where(
         goes & np.isnan(starts) & (~goes[:, None] | (ends >= 0)), changes.lengths[..., None], starts
     )
-    marks = np.nan_to_num(np.vstack([goes, *closes, *opens]), nan=-1)
+    buttons = [light if light in rules.buttons else -1 for light in range(count)]
+    marks = np.nan_to_num(np.vstack([goes, *closes, *opens, buttons]), nan=-1)
     light_of = [connection.light for connection in connections]
     _, members, group = np.unique(
         marks[:, light_of], axis=1, return_index=True, return_inverse=True
@@ -132,12 +154,11 @@ def _describe(
         row[: marked.sum()] = np.flatnonzero(marked)
     sources = [c.inside[0] if c.walking else c.source for c in connections]
     targets = [c.target for c in connections]
-    holds = changes.lengths[..., None] + changes.direct_rests()
     tables = SignalTables(
         np.ascontiguousarray(closes[..., lights]),
         np.ascontiguousarray(opens[..., lights]),
         changes.lengths,
-        np.maximum(holds, 1.0),
+        _holds(rules, frozenset()),
         group.ravel(),
         np.array([sources.index(source) for source in sources]),
         np.array([targets.index(target) for target in targets]),

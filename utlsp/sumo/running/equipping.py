@@ -17,7 +17,7 @@ def equip(approaches: Approaches, settings: Settings) -> tuple[Equipment, Loops 
     )
     if settings.sensing == Sensing.full:
         return equipment, None
-    loops = Loops(approaches, upstream=settings.sensing == Sensing.loops)
+    loops = Loops(approaches, upstream=settings.sensing.has_upstream_loops)
     stuck = dict.fromkeys(settings.stuck_on, True) | dict.fromkeys(settings.stuck_off, False)
     for name in (name for name in stuck if name not in loops.named):
         example = f"; loops have the ids of their stop lines' lanes, such as {min(loops.named)!r}"
@@ -25,7 +25,7 @@ def equip(approaches: Approaches, settings: Settings) -> tuple[Equipment, Loops 
     return replace(
         equipment,
         next_turn=False,
-        reporting=settings.connected_share if settings.sensing == Sensing.connected else 0.0,
+        reporting=settings.connected_share if settings.sensing.has_connected_vehicles else 0.0,
         loops=loops.all,
         error=settings.detector_error,
         stuck={loops.named[name]: on for name, on in stuck.items()},

@@ -57,7 +57,7 @@ class Guarded(Controller):
                 "plan_seconds_mean": float(np.mean(seconds)),
                 "plan_seconds_max": max(seconds),
             }
-            figures |= self._predictive.network.figures()
+            figures |= network.figures() if (network := self._predictive.network) else {}
         return figures
 
     def findings(self) -> list[str]:
@@ -73,7 +73,9 @@ class Guarded(Controller):
             search = SearchOptions(
                 settings.method, settings.parameters, settings.plan_seconds, settings.seed
             )
-            planner = self._predictive = Predictive(approaches, guards, search)
+            planner = self._predictive = Predictive(approaches, guards, settings.seed, search)
+        elif settings.controller == ControllerName.isolated:
+            planner = self._predictive = Predictive(approaches, guards, settings.seed, None)
         elif settings.controller == ControllerName.max_pressure:
             planner = MaxPressure(approaches, guards)
         else:

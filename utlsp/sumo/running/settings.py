@@ -9,6 +9,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from utlsp.control import users
+from utlsp.control.planning import predictive
 from utlsp.errors import InputError, suggestion
 from utlsp.errors.validation import explain
 from utlsp.search.catalogue import DEFAULT_METHOD, code_of, resolve_method
@@ -27,6 +28,7 @@ class ControllerName(StrEnum):
     actuated_skip = "actuated-skip"
     delay_based = "delay-based"
     max_pressure = "max-pressure"
+    isolated = "isolated"
     predictive = "predictive"
 
 
@@ -34,6 +36,15 @@ class Sensing(StrEnum):
     full = "full"
     loops = "loops"
     connected = "connected"
+    loops_and_connected = "loops+connected"
+
+    @property
+    def has_upstream_loops(self) -> bool:
+        return self in (Sensing.loops, Sensing.loops_and_connected)
+
+    @property
+    def has_connected_vehicles(self) -> bool:
+        return self in (Sensing.connected, Sensing.loops_and_connected)
 
 
 class Priority(StrEnum):
@@ -130,10 +141,12 @@ class Settings(BaseModel):
         name = users.label_of(self.controller) if self.is_users else self.controller
         if not self.senses:
             return name
+        connected = f"{100 * self.connected_share:g}% connected"
         sensing = {
             Sensing.full: "" if self.next_turn else ", no next turn",
             Sensing.loops: ", loops",
-            Sensing.connected: f", {100 * self.connected_share:g}% connected",
+            Sensing.connected: f", {connected}",
+            Sensing.loops_and_connected: f", loops and {connected}",
         }
         people = self.priority == Priority.people and not self.is_users
         return name + sensing[self.sensing] + ", people" * people
@@ -144,8 +157,10 @@ class Settings(BaseModel):
             return hashlib.sha256(read_text(Path(self.plan)).encode()).hexdigest()
         if self.is_users:
             return fingerprint(users.find_controller(self.controller)).digest
-        plans = self.controller == ControllerName.predictive
-        return code_of(resolve_method(self.method)) if plans else None
+        if self.controller == ControllerName.predictive:
+            return f"{code_of(resolve_method(self.method))}, control {predictive.VERSION}"
+        isolated = self.controller == ControllerName.isolated
+        return f"control {predictive.VERSION}" if isolated else None
 
     def notices(self) -> list[str]:
         """So that no result is put down to an option that this controller does not use."""

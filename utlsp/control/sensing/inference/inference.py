@@ -83,7 +83,8 @@ class Inference:
         self._watched = (self._upstream != NONE) & trusted[self._upstream]
         lines.update(elapsed, entered[:count], occupied[:count])
         departed = lines.departed + self._serve_blindly(elapsed, ~trusted[:count])
-        self._move_on(elapsed, entered, self._probes.others_among(now, departed))
+        others = np.maximum(0, entered - self._probes.entering(readings.seen, elapsed))
+        self._move_on(elapsed, others, self._probes.others_among(now, departed))
         self._queues.observe(entered[:count], occupancy[:count], lines.green, trusted[:count])
         possible, coming = lines.busy | ~trusted[:count], self._near.expected.sum(axis=1)
         covering = occupancy[self._upstream] * self._watched

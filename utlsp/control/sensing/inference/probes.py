@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from utlsp.control.sensing.approaches import Approaches
-from utlsp.control.sensing.inference.loops import Loops
+from utlsp.control.sensing.inference.loops import NONE, Loops
 from utlsp.control.sensing.inference.queues import Queues
 from utlsp.control.sensing.readings import Passage
 from utlsp.control.sensing.view import QUEUE_SPEED, TrafficView
@@ -24,6 +24,12 @@ class Probes:
         for number, line in enumerate(loops.lines):
             for lane, metres in line.path:
                 self._lines_after[lane][number] = metres
+        # By lane: where each loop upstream begins, counted from the lane's start.
+        self._loops_near: dict[str, dict[int, float]] = defaultdict(dict)
+        for line in (line for line in loops.lines if line.upstream != NONE):
+            for lane, metres in line.path:
+                self._loops_near[lane][line.upstream] = metres - line.upstream_metres
+        self._loop_count = len(loops.all)
         self._queued: set[str] = set()
         self._speeds: dict[str, float] = {}
         self.turns = np.zeros(len(line_of))  # [connection] how many have taken it.
@@ -38,6 +44,14 @@ class Probes:
                 crossed[self._line_of[number]] += 1
         self._crossed_at[crossed > 0] = now
         return crossed
+
+    def entering(self, seen: TrafficView, elapsed: float) -> Array:
+        """[loop] those who have just reached a loop upstream, so that they do not count twice."""
+        entered = np.zeros(self._loop_count)
+        for lane, vehicles in seen.vehicles.items():
+            for loop, start in self._loops_near.get(lane, {}).items():
+                entered[loop] += sum(0 <= v.position - start < v.speed * elapsed for v in vehicles)
+        return entered
 
     def others_among(self, now: float, departed: Array) -> Array:
         """[line] of those who have left its loop."""

@@ -38,8 +38,8 @@ class Rates:
 
     def unseen(self, watched: Array) -> Array:
         """[line] per second, of those whom nothing tells of before its loop."""
-        strangers = (1 - self._far.explained) * (1 - self.reporting)
-        return np.asarray(self.rate * np.where(watched, 1 - self._near.explained, strangers))
+        explained = np.where(watched, self._near.explained, self._far.explained)
+        return np.asarray(self.rate * ((1 - explained) * (1 - self.reporting)))
 
     def demand(self, watched: Array, warning: Array, seen: Demand) -> Demand:
         """`warning` is that of the lines that are `watched` by a loop upstream."""
