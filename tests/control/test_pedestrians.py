@@ -5,10 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.control.junctions import EAST_WALKS, NORTH_WALKS, area, cycle, programme, signal
+from tests.control.junctions import (
+    EAST_WALKS,
+    NORTH_WALKS,
+    area,
+    cycle,
+    dual_ring,
+    programme,
+    signal,
+)
 from tests.control.test_guard import drive
 from tests.scenarios import spells
 from utlsp.signals.audit import SignalRecord, audit
+from utlsp.signals.pedestrians import mean_wait
 from utlsp.signals.plan import StageSequence
 from utlsp.signals.programme import Logic
 from utlsp.signals.rules import SafetyOptions
@@ -81,3 +90,8 @@ def test_a_signal_that_rests_in_its_walk_does_not_keep_it_whole():
         [],
         ["signal X keeps its own logic: it has a safety time of 10000 s, and the limit is 600 s"],
     )
+
+
+def test_the_mean_wait_is_half_the_squared_red_over_the_cycle():
+    assert mean_wait(cycle(NORTH_WALKS, EAST_WALKS), 13) == pytest.approx(38**2 / (2 * 58))
+    assert mean_wait(dual_ring(), 13) == pytest.approx(106**2 / (2 * 136))

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from utlsp.model.network import Array
+from utlsp.signals.colours import is_green
 from utlsp.signals.lights import Lights
+from utlsp.signals.programme import Logic, Programme
 from utlsp.signals.times import ProgrammeTimes
 from utlsp.streets.parameters import TrafficParameters
 
@@ -36,3 +38,25 @@ def least_walks(pedestrians: PedestrianTimes, intergreen: Array) -> Array:
     after = intergreen[: len(pedestrians.foes)]
     clearance = np.where(pedestrians.foes, after, np.inf).min(axis=1)
     return np.maximum(pedestrians.walk, pedestrians.crossing - clearance)
+
+
+def mean_wait(programme: Programme, light: int) -> float:
+    """Seconds, for one who comes at any moment, if each phase lasts its usual time."""
+    phases = programme.phases
+    if programme.logic == Logic.nema:
+        splits = {p.name: (p.max_seconds or p.seconds) + p.yellow + p.red for p in phases}
+        cycle = sum(
+            max(sum(splits.get(name, 0) for name in ring) for ring in barrier)
+            for barrier in programme.rings
+        )
+        own = [p.max_seconds or p.seconds for p in phases if is_green(p.state[light])]
+        reds = [cycle - max(own, default=0)]
+    else:
+        cycle, reds = sum(phase.seconds for phase in phases), [0.0]
+        for phase in phases:
+            if is_green(phase.state[light]):
+                reds.append(0.0)
+            else:
+                reds[-1] += phase.seconds
+        reds = [reds[0] + reds[-1], *reds[1:-1]] if len(reds) > 1 else reds
+    return sum(red**2 for red in reds) / (2 * cycle) if cycle else 0.0
