@@ -16,10 +16,11 @@ _INTO_A_SIGNAL, _INTO_A_JUNCTION = 2.5, 1.0
 _LITTLE_ROOM = 3  # Vehicles.
 _LONG_QUEUE_METRES = 0.8 * SENSING_METRES
 _RISE, _FADE = 0.2, 0.05  # The shares of a change in those weights that one review takes up.
-_DRIVERS_AGEING = 0.1  # For each squared minute of waiting.
-# Few walk, so by their number alone they would come last. Their weight grows by this times a power
-# of their wait, over the mean wait that the programme would give them or the shortest here.
-_WALKERS_AGEING, _WALKERS_POWER, _SHORTEST_USUAL_SECONDS = 3.0, 4, 10.0
+# For each squared minute of waiting. Few walk, so by their number alone they would come last.
+_DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 0.5
+# Against a queue that backs up, a walker's weight also grows by this times a power of the wait, over
+# the mean wait under the own programme. Chosen on Wildau, to match that programme's waits.
+_WALKERS_CLAIM, _CLAIMS_POWER, _SHORTEST_MEAN_WAIT_SECONDS = 3.5, 4, 10.0
 _SLOW_QUEUE = 0.3  # For each squared minute that its first vehicle has spent in it.
 
 
@@ -32,12 +33,10 @@ class Weights:
             (guards[s], c.light) for s, c in zip(signals, approaches.connections, strict=True)
         ]
         walking = [connection.walking for connection in approaches.connections]
-        self._walking, self._signal_of = walking, approaches.signal_of
-        self._firsts = approaches.first[:-1]
-        usual = [mean_wait(guard.rules.programme, light) for guard, light in self._lights]
         self._ageing = np.where(walking, _WALKERS_AGEING, _DRIVERS_AGEING)
-        self._power = np.where(walking, _WALKERS_POWER, 2)
-        self._usual = np.where(walking, np.maximum(usual, _SHORTEST_USUAL_SECONDS), 60)
+        usual = [mean_wait(guard.rules.programme, light) for guard, light in self._lights]
+        self._usual_wait = np.maximum(usual, _SHORTEST_MEAN_WAIT_SECONDS)
+        self._walking, self._approaches = np.array(walking), approaches
         sources = [connection.source for connection in approaches.connections]
         behind = {source: approaches.junctions_behind(source) for source in set(sources)}
         signal, other = np.array([behind[source] for source in sources]).T
@@ -58,7 +57,7 @@ class Weights:
         )
         # Of two queues beyond the view, the one that moves more slowly hides more.
         blocking = self._backed_up * (1 + _SLOW_QUEUE * (estimate.longest_stay / 60) ** 2)
-        # Walkers keep up with the heaviest queue at their signal.
-        heaviest = np.maximum.reduceat(blocking, self._firsts)[self._signal_of]
-        blocking = np.where(self._walking, heaviest, blocking)
-        self.values = (1 + blocking) * (1 + self._ageing * (waited / self._usual) ** self._power)
+        self.values = (1 + blocking) * (1 + self._ageing * (waited / 60) ** 2)
+        first, signal_of = self._approaches.first, self._approaches.signal_of
+        heaviest = np.maximum.reduceat(blocking, first[:-1])[signal_of] * self._walking
+        self.values += heaviest * _WALKERS_CLAIM * (waited / self._usual_wait) ** _CLAIMS_POWER
