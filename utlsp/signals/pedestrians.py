@@ -8,6 +8,7 @@ from utlsp.model.network import Array
 from utlsp.signals.colours import is_green
 from utlsp.signals.lights import Lights
 from utlsp.signals.programme import Logic, Programme
+from utlsp.signals.rings import split_of
 from utlsp.signals.times import ProgrammeTimes
 from utlsp.streets.parameters import TrafficParameters
 
@@ -44,12 +45,12 @@ def mean_wait(programme: Programme, light: int) -> float:
     """Seconds, for one who comes at any moment, if each phase lasts its usual time."""
     phases = programme.phases
     if programme.logic == Logic.nema:
-        splits = {p.name: (p.max_seconds or p.seconds) + p.yellow + p.red for p in phases}
+        splits = {phase.name: split_of(phase) for phase in phases}
         cycle = sum(
             max(sum(splits.get(name, 0) for name in ring) for ring in barrier)
             for barrier in programme.rings
         )
-        own = [p.max_seconds or p.seconds for p in phases if is_green(p.state[light])]
+        own = [split_of(p) - p.yellow - p.red for p in phases if is_green(p.state[light])]
         reds = [cycle - max(own, default=0)]
     else:
         cycle, reds = sum(phase.seconds for phase in phases), [0.0]

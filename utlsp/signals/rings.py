@@ -47,7 +47,7 @@ def read_rings(programme: Programme, lights: Lights) -> ProgrammeTimes:
 
     yellows, reds = [phase.yellow for phase in phases], [phase.red for phase in phases]
     # An overlap can run through all of its phases.
-    splits = np.where(member, np.array(list(map(_split, phases)))[:, None], 0).sum(axis=0)
+    splits = np.where(member, np.array(list(map(split_of, phases)))[:, None], 0).sum(axis=0)
     return ProgrammeTimes(
         stages=stages,
         stage_ids=tuple(ids.values()),
@@ -78,7 +78,7 @@ def _with_every_call(rings: Sequence[Sequence[Phase]], lights: Lights) -> Iterat
 
     def importance(phase: Phase) -> tuple[bool, float]:
         ahead = np.flatnonzero(lights.straight & lights.driving)
-        return bool(phase.state) and any(is_green(phase.state[n]) for n in ahead), _split(phase)
+        return bool(phase.state) and any(is_green(phase.state[n]) for n in ahead), split_of(phase)
 
     through = [ring.index(max(ring, key=importance)) for ring in rings]
     for goals in (through, [len(ring) - 1 for ring in rings]):
@@ -86,7 +86,7 @@ def _with_every_call(rings: Sequence[Sequence[Phase]], lights: Lights) -> Iterat
         while True:
             yield tuple(ring[place] for ring, place in zip(rings, places, strict=True))
             ends = {
-                number: sum(map(_split, ring[: places[number] + 1]))
+                number: sum(map(split_of, ring[: places[number] + 1]))
                 for number, ring in enumerate(rings)
                 if places[number] < goals[number]
             }
@@ -101,7 +101,7 @@ def _with_every_call(rings: Sequence[Sequence[Phase]], lights: Lights) -> Iterat
             ]
 
 
-def _split(phase: Phase) -> float:
+def split_of(phase: Phase) -> float:
     """Its longest green, with its clearance."""
     green = phase.seconds if phase.max_seconds is None else phase.max_seconds
     return green + phase.yellow + phase.red
