@@ -12,7 +12,6 @@ from experiments.city.comparison import compare_controllers
 from experiments.city.contenders import contenders
 from experiments.city.figures import by_controller, plot_delays
 from utlsp.plots.figures import save_figure
-from utlsp.search.catalogue import DEFAULT_METHOD
 from utlsp.sumo.reading.scenario import Scenario
 
 HEADLINE = ["cologne1", "cologne8", "ingolstadt7", "ingolstadt21"]
@@ -40,7 +39,7 @@ def measure(name: str, out: Path) -> pd.DataFrame:
     else:
         [file] = (DATA / "scenarios" / name).glob("*.sumocfg")
     wanted, seeds = (ORDER, 10) if name in HEADLINE else (["own", "predictive"], 3)
-    runs = contenders(wanted, [DEFAULT_METHOD], shared)
+    runs = contenders(wanted, [], shared)
     return compare_controllers(Scenario(file), runs, range(1, seeds + 1), out / name)[0]
 
 

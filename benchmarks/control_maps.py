@@ -12,6 +12,7 @@ from utlsp.sumo.building.scenario import CONFIGURATION, build_scenario
 
 TUNING = ["127-76", "grid-3x3", "cologne8", "ingolstadt7"]
 TESTING = ["chattanooga", "Baseline", "downtown", "grid-4x4", "ingolstadt21"]
+CORRIDORS = ["chattanooga", "Baseline", "downtown"]  # Those of the test maps with agencies' plans.
 DEMAND_SECONDS = 900
 # Metres between the streets, and vehicles an hour in each direction, east-west and north-south.
 _GRIDS = {

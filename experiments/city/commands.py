@@ -16,7 +16,6 @@ from utlsp.cli.generate import save_and_show
 from utlsp.cli.output import notice, shell_path, show
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt, progress_bar
 from utlsp.files.atomic import check_writable
-from utlsp.search.catalogue import DEFAULT_METHOD
 from utlsp.sumo.reading.scenario import choose_scenario
 from utlsp.sumo.running.settings import (
     BUS_RIDERS,
@@ -99,8 +98,8 @@ def run(
     bus_riders: city.Riders = BUS_RIDERS,
     tram_riders: city.Riders = TRAM_RIDERS,
     method: Annotated[
-        str, typer.Option(help="The method that plans the network.", rich_help_panel=city.PLANNING)
-    ] = DEFAULT_METHOD,
+        str | None, typer.Option(help=city.METHOD_HELP, rich_help_panel=city.PLANNING)
+    ] = None,
     parameters: city.Parameters = None,
     plan_seconds: city.PlanSeconds = None,
     as_json: options.JsonOption = False,
@@ -125,7 +124,7 @@ def run(
         bus_riders=bus_riders,
         tram_riders=tram_riders,
         method=method,
-        **split_parameters(options.parse_settings(parameters), [method]),
+        **split_parameters(options.parse_settings(parameters), [method] if method else []),
         plan_seconds=plan_seconds,
     )
     with (
@@ -199,7 +198,7 @@ def compare(
         list[str] | None,
         typer.Option(
             "--method",
-            help=f"The method that plans the network: {DEFAULT_METHOD}. Repeat it to compare some.",
+            help=f"{city.METHOD_HELP} Repeat it to compare some.",
             rich_help_panel=city.PLANNING,
         ),
     ] = None,
@@ -223,12 +222,10 @@ def compare(
         "all_red": all_red,
         "min_green": min_green,
         "max_red": max_red,
-        **split_parameters(options.parse_settings(parameters), methods or [DEFAULT_METHOD]),
+        **split_parameters(options.parse_settings(parameters), methods or []),
         "plan_seconds": plan_seconds,
     }
-    chosen = contenders(
-        controllers or (), methods or [DEFAULT_METHOD], shared, sensings, priorities, plans or ()
-    )
+    chosen = contenders(controllers or (), methods or [], shared, sensings, priorities, plans or ())
     with (
         as_sumo(scenario, out, duration) as files,
         cancel_on_interrupt() as cancel,

@@ -20,7 +20,7 @@ from utlsp.sumo.results.summary import SCHEMA, SUMMARY, save_summary, summary_ro
 from utlsp.sumo.running.given_plan import GivenPlan
 from utlsp.sumo.running.scenario_runs import choose_signals, run_scenario
 from utlsp.sumo.running.session import TRIPS, open_scenario
-from utlsp.sumo.running.settings import Settings
+from utlsp.sumo.running.settings import NO_PLANNING, ControllerName, Settings
 from utlsp.system.progress import Progress, unwatched
 
 # Controllers compare only if these are the same for them all.
@@ -83,6 +83,8 @@ def _check_stored(
             raise store.refusal(f"{label!r} would replace the files of {run.label!r}")
         now = contenders.get(label, next(iter(contenders.values()))).model_dump(mode="json")
         names = run.settings.keys() - {"seed", "plan"} if label in contenders else _SHARED
+        if now["controller"] != ControllerName.predictive:
+            names = names - NO_PLANNING.keys()
         before = {name: value for name, value in run.settings.items() if name in names}
         store.check_settings(before, now, f"{label} was run there")
         if label in contenders and run.extras["code"] != codes[label]:

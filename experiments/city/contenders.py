@@ -7,6 +7,7 @@ from typing import Any
 from utlsp.errors import InputError
 from utlsp.files.atomic import safe_name
 from utlsp.sumo.running.settings import (
+    NO_PLANNING,
     SUMOS_CONTROLLERS,
     ControllerName,
     Priority,
@@ -52,7 +53,9 @@ def contenders(
     ]
     labelled: dict[str, Settings] = {}
     for suffix, kind in kinds:
-        settings = check_settings(**{"method": methods[0], **shared, **kind})
+        settings = check_settings(**{"method": next(iter(methods), None), **shared, **kind})
+        if settings.controller != ControllerName.predictive:
+            settings = settings.model_copy(update=NO_PLANNING)
         label = settings.label() + suffix
         if safe_name(label).lower() in (safe_name(other).lower() for other in labelled):
             advice = "rename one file" if settings.plan else "give yours another `label`"

@@ -64,6 +64,9 @@ Parameters = Annotated[
     typer.Option("--set", metavar="NAME=VALUE", help=f"{_TRAFFIC_HELP}; or one of the method."),
 ]
 
+METHOD_HELP = (
+    "A method that also plans the network, on the paper's model, as a start for each signal."
+)
 SENSING_HELP = "What the controller is told: all, loops' counts, a share of the vehicles, or both."
 PRIORITY_HELP = "Whose delay is minimised."
 ConnectedShare = Annotated[

@@ -68,6 +68,38 @@ def test_one_connected_vehicle_tells_the_length_of_its_queue():
     assert junction.advance(EAST, {LINE: HELD}, 4, {LINE: [fifth]}) == pytest.approx(5, abs=0.5)
 
 
+def discharging(junction, seconds, counts, vehicles=None):
+    """The vehicles that are thought to be left, when one has gone every 2 s."""
+    for _ in range(seconds // 2):
+        junction.advance(NORTH, counts | {LINE: ARRIVING}, 1, vehicles)
+        left = junction.advance(NORTH, counts | {LINE: (0, 0.5, False)}, 1, vehicles)
+    return left
+
+
+def test_a_queue_gets_shorter_from_its_front_while_its_connected_tail_still_stands():
+    junction = Junction(upstream=False)
+    junction.advance(EAST, {LINE: ARRIVING})
+    twelfth = {LINE: [Vehicle("v", LINE, 122, 0, 5, 50, False, None, None)]}
+    assert junction.advance(EAST, {LINE: HELD}, 4, twelfth) == pytest.approx(12, abs=0.5)
+    assert discharging(junction, 10, {}, twelfth) == pytest.approx(7, abs=1.2)
+
+
+def test_and_while_its_tail_still_covers_the_loop_upstream():
+    junction = Junction()
+    junction.advance(EAST, {LINE: ARRIVING})
+    queue = junction.advance(EAST, {LINE: HELD, UPSTREAM: HELD}, 20)
+    assert discharging(junction, 10, {UPSTREAM: HELD}) < queue - 3
+
+
+def test_a_connected_vehicle_that_drives_through_takes_nobody_else_along():
+    junction = Junction()
+    junction.advance(NORTH, {UPSTREAM: PASSING})
+    coming = junction.advance(NORTH, {}, 5)
+    crossing = {LINE: [Vehicle("v", LINE, 199, 13, 5, 50, False, None, None)]}
+    junction.advance(NORTH, {LINE: ARRIVING}, 1, crossing)
+    assert junction.advance(NORTH, {LINE: (0, 0.4, False)}) == pytest.approx(coming, abs=0.2)
+
+
 def test_one_who_stands_through_a_green_wants_another():
     junction = Junction()
     junction.advance("GGr" + NORTH[3:], {LINE: ARRIVING})

@@ -7,14 +7,15 @@ from tests.control.test_queue_model import E_THROUGH, HEADWAY, NOW, arrivals, ju
 from utlsp.control.guard import Guard
 from utlsp.control.planning.prices import SECONDS, onward_prices
 from utlsp.control.planning.timing import SignalTimer
+from utlsp.control.planning.tuning import TUNED
 from utlsp.control.sensing.estimate import Turns
 
-EAST_OPENS, STOP = 26, 3  # If the change begins in 20 s.
+EAST_OPENS, STOP = 26, TUNED.stop_seconds  # If the change begins in 20 s.
 
 
 def costs_of(rows):
     streets, signal = junction()
-    timer, departures = SignalTimer(Guard(signal, 0.0), streets, 0), np.zeros(len(rows))
+    timer, departures = SignalTimer(Guard(signal, 0.0), streets, 0, TUNED), np.zeros(len(rows))
     timer._trials, timer._counts[0], timer._plans[0, 0] = 0, 1, (1, NOW + 20)
     timer.plan(NOW, rows, np.full(16, np.inf), np.ones(16), np.zeros((16, 1)), departures)
     timer.note_costs(departures, costs := np.zeros((16, SECONDS)))
@@ -31,9 +32,9 @@ def test_a_price_is_the_cost_ahead_by_its_share_and_a_travel_time_later():
     costs = np.zeros((2, SECONDS))
     costs[1, :20] = 10
     turns = Turns(np.array([0]), np.array([1]), np.array([0.5]), np.array([100.0]))
-    onward = onward_prices(costs, np.full(2, 40.0), turns, np.array([9.0]))
+    onward = onward_prices(costs, np.full(2, 40.0), turns, np.array([9.0]), TUNED)
     assert (np.sign(onward[0, [0, 9, 10, 29, 30]]) == [1, 1, -1, -1, 0]).all()
-    assert onward[0, 0] == pytest.approx(0.5 * 5, rel=0.15)
+    assert onward[0, 0] == pytest.approx(0.5 * 5 * TUNED.price_weight, rel=0.15)
     assert not onward[1].any()
 
 

@@ -8,6 +8,7 @@ import pytest
 from tests.control.junctions import EAST, NORTH, area, cycle
 from utlsp.control.guard import Guard
 from utlsp.control.planning.timing import SignalTimer
+from utlsp.control.planning.tuning import TUNED
 from utlsp.control.sensing import estimate as column
 from utlsp.signals.rules import SafetyOptions
 from utlsp.signals.selection import read_signals
@@ -37,7 +38,7 @@ def planned(rows, changes=None, room=np.inf, weights=None, onward=None, seed=0, 
     `changes` are (stage, time), and are then not searched.
     """
     streets, signal = junction(**traffic)
-    timer, departures = SignalTimer(Guard(signal, 0.0), streets, seed), np.zeros(len(rows))
+    timer, departures = SignalTimer(Guard(signal, 0.0), streets, seed, TUNED), np.zeros(len(rows))
     timer.horizon = 120.0
     if changes is not None:
         timer._trials, timer._counts[0] = 0, len(changes)
@@ -65,6 +66,13 @@ def test_even_arrivals_have_the_delay_of_the_deterministic_queue(flow):
     queued = flow * red / (1 - flow * HEADWAY)
     theory = queued * red / 2 - queued * HEADWAY / 2
     assert delay(rows, [(1, 30)]) == pytest.approx(theory, rel=0.03)
+
+
+def test_a_vehicle_that_is_seen_leaves_after_those_who_are_only_likely():
+    rows = arrivals(c4=[0] * 5)
+    rows[:4, column.COUNT] = 0.5
+    departures, _ = planned(rows, [(1, 10)])
+    assert departures[4] == pytest.approx(departures[0] + 4 * 0.5 * HEADWAY)
 
 
 def test_a_green_serves_no_more_than_its_capacity():

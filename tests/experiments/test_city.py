@@ -12,6 +12,7 @@ from tests.scenarios import FLOWS, scenario
 from utlsp.store.reader import read_table
 from utlsp.sumo.reading.scenario import Scenario
 from utlsp.sumo.results.summary import read_summary
+from utlsp.sumo.running.settings import Settings
 
 CODE = """
 class Cycle:
@@ -56,6 +57,15 @@ def test_who_contends(tmp_path):
         contenders(["actuated_skip"], ["iabc"], {})
 
 
+def test_only_predictive_has_a_plan_of_the_network_and_only_if_asked():
+    def methods(named, shared):
+        return [s.method for s in contenders(["own", "predictive"], named, shared).values()]
+
+    assert methods([], {}) == [None, None]
+    assert methods(["iabc"], {}) == ["iabc", None]
+    assert methods([], {"plan_seconds": 0.1}) == ["iabc-plus", None]
+
+
 def test_sensors_and_priority_give_our_controllers_a_row_each():
     chosen = contenders(
         ["own", "predictive"], ["iabc"], {}, ["connected", "loops"], ["vehicles", "people"]
@@ -84,6 +94,10 @@ def test_a_comparison_resumes_and_refuses_other_inputs(tmp_path):
         chosen = contenders(names, ["iabc"], shared or {})
         return compare_controllers(Scenario(path), chosen, seeds, out, **options)[0]
 
+    # As the last release stored its runs: with a method, whether or not it had any effect.
+    compare_controllers(
+        Scenario(path), {"own": Settings(controller="own", method="iabc")}, [1], out
+    )
     first = compare(cancel=cancel, progress=lambda text, share: share and cancel.set())
     before = read_table(out / "trials")["run_id"].tolist()
     runs = compare()

@@ -56,9 +56,9 @@ def test_an_edit_during_a_run_is_refused(tmp_path):
 
 
 def test_a_counted_search_does_not_depend_on_the_clock(junction, monkeypatch):
-    usual = run(junction, duration=100)
+    usual = run(junction, duration=100, method="iabc-plus")
     monkeypatch.setattr(Run, "seconds", property(lambda run: 100.0))
-    slow = run(junction, duration=100)
+    slow = run(junction, duration=100, method="iabc-plus")
     assert (shown(slow), slow.summary["queue_error_5s"]) == (
         shown(usual),
         usual.summary["queue_error_5s"],

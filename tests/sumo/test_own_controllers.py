@@ -1,6 +1,12 @@
 """A user's controller, behind the same guard."""
 
+import json
+import os
+import subprocess
+import sys
+
 import pytest
+import sumo
 
 import utlsp
 from tests.scenarios import ONE_JUNCTION, assert_safe, programme, run, scenario, shown
@@ -35,6 +41,12 @@ listed = lambda observation: [1]
 eager = from_sumo_rl(lambda signal, state: 1 - state[:2].argmax(), min_green=20)
 patient = from_sumo_rl(lambda signal, state: state[:2].argmax() ^ int(state[2]), min_green=20)
 first = from_sumo_rl(lambda signal, state: 0)
+
+states = []
+def recording(signal, state):
+    states.append(state.tolist())
+    return longest_queue(signal, state)
+recorded = from_sumo_rl(recording, yellow_time=3, min_green=12)
 """
 
 
@@ -64,6 +76,44 @@ def test_an_action_that_sumo_rl_would_discard_is_discarded(folder, monkeypatch):
         run(folder / "s.sumocfg", controller=c) for c in ("mine:eager", "mine:patient")
     )
     assert len(shown(eager)["A0"]) > 5 and shown(eager) == shown(patient)
+
+
+IN_SUMO_RL = """
+import json, sys
+import sumo_rl
+from mine import longest_queue
+
+env = sumo_rl.SumoEnvironment(
+    sys.argv[1], sys.argv[2], single_agent=True, num_seconds=300, sumo_seed=1,
+    yellow_time=3, min_green=12, time_to_teleport=-1, sumo_warnings=False,
+)
+state, _ = env.reset()
+states = []
+for _ in range(30):
+    states.append(state.tolist())
+    state, *_ = env.step(longest_queue("A0", state))
+print(json.dumps(states))
+"""
+
+
+def test_one_policy_sees_and_does_the_same_here_and_in_sumo_rl(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    import mine
+
+    files = [next(folder.glob(pattern)) for pattern in ("*.net.xml", "*.rou.xml")]
+    environment = {"SUMO_HOME": sumo.SUMO_HOME, "LIBSUMO_AS_TRACI": "1"}  # No TCP port then.
+    theirs = subprocess.run(
+        [sys.executable, "-c", IN_SUMO_RL, *files],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    theirs = json.loads(theirs.stdout.splitlines()[-1])
+    run(folder / "s.sumocfg", controller="mine:recorded", all_red=0, duration=300)
+    assert len({tuple(state[:3]) for state in theirs}) == 4
+    assert mine.states[:30] == [pytest.approx(state, abs=1e-4) for state in theirs]
 
 
 def test_actions_are_numbered_by_the_first_programme(folder, tmp_path):

@@ -259,7 +259,8 @@ def test_the_controller_cannot_see_the_future(tmp_path):
 def test_a_failing_planner_falls_back_and_is_counted(tmp_path, monkeypatch):
     path = scenario(tmp_path)
     monkeypatch.setattr(network, "solve", lambda *_, **__: 1 / 0)
-    result = run(path)
+    assert run(path, duration=20).summary["fallbacks"] == 0
+    result = run(path, method="iabc-plus")
     assert result.summary["fallbacks"] > 20
     assert "ZeroDivisionError" in result.findings[0]
     assert shown(result) == shown(run(path, controller="max-pressure"))
@@ -316,6 +317,7 @@ def test_sumo_does_not_outlive_a_killed_command(spawn, tmp_path):
 @needs_shared
 def test_a_real_city_beats_its_own_programme():
     path = SHARED / "scenarios/cologne1/cologne1.sumocfg"
-    ours, own = (run(path, controller=name, duration=600).summary for name in ("predictive", "own"))
+    kinds = {"method": "iabc-plus"}, {"controller": "own"}
+    ours, own = (run(path, duration=600, **kind).summary for kind in kinds)
     assert ours["delay"] < 0.7 * own["delay"]
     assert ours["queue_error_5s"] < ours["queue_error_5s_naive"]

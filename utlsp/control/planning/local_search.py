@@ -17,13 +17,10 @@ from utlsp.kernels.jit import inline, kernel, routine
 from utlsp.kernels.rng import below, uniform
 from utlsp.model.network import Array
 
-SHORTEST_HORIZON = 40.0
-# What a change must gain, in vehicle-seconds. Long queues stretch the horizon, and reach further
-# than can be seen: their lost time costs more.
-_CHANGE, _LOST_SECOND = 0.2, 0.012
 # A draw under each of these, in turn, picks that move. The rest insert a change.
 _SHIFT, _CHANGE_NOW, _REMOVE, _REPLACE, _SWAP = 0.45, 0.5, 0.62, 0.72, 0.77
 _LONGEST_SHIFT_SECONDS = 12
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # Of 2⁶⁴: Knuth's multiplier for hashing.
 # An inserted stage that gives its green back lasts this long, and up to so much more.
 _INSERTED_SECONDS, _MORE_SECONDS = 5, 20
 
@@ -84,6 +81,19 @@ def _vary(tables: SignalTables, now: Situation, plan: Array, count: int, rng: Ar
     return count
 
 
+@inline
+def _is_new(s: Workspace, count: int) -> bool:
+    """Notes the trial. Most moves give a plan that has been tried, once it is made legal."""
+    code = np.uint64(1)
+    for k in range(count):
+        change = np.uint64(s.trial[k, STAGE]) + (np.uint64(s.trial[k, TIME] * 64) << np.uint64(16))
+        code = (code + change) * _GOLDEN_RATIO
+        code ^= code >> np.uint64(32)
+    place = code % np.uint64(len(s.tried))
+    known, s.tried[place] = s.tried[place] == code, code
+    return not known
+
+
 @kernel
 def improve(
     tables: SignalTables,
@@ -96,24 +106,29 @@ def improve(
     departures: Array,
 ) -> None:
     """Improves each of `plans`, and puts the best first. `departures` are its rows' times."""
-    per_second = _LOST_SECOND * max(0.0, now.horizon - SHORTEST_HORIZON)
+    per_second = now.tuning.lost_second_cost * max(0.0, now.horizon - now.tuning.shortest_horizon)
     turning = False
     for row in range(len(now.arrivals)):
         turning |= tables.foes[int(now.arrivals[row, CONNECTION]), 0] >= 0
     lowest = np.inf
     for start in range(len(plans)):
         plan, least = plans[start], np.inf
+        for place in range(len(s.tried)):
+            s.tried[place] = 0
         for trial in range(1 + trials):
             count = counts[start]
             _copy(plan, s.trial, count)
             for _ in range(0 if not trial else 1 + (below(rng, 3) == 0)):
                 count = _vary(tables, now, s.trial, count, rng)
             count = lay_out_greens(tables, now, s.trial, count, s)
-            cost = delay_of(tables, now, s, turning, departures)
-            stage = now.stage
+            if not _is_new(s, count):
+                continue
+            cost, stage = 0.0, now.stage
             for k in range(count):
                 after = int(s.trial[k, STAGE])
-                cost, stage = cost + _CHANGE + per_second * tables.lengths[stage, after], after
+                cost += now.tuning.change_cost + per_second * tables.lengths[stage, after]
+                stage = after
+            cost += delay_of(tables, now, s, turning, least - cost, departures)
             if cost < least:
                 least, counts[start] = cost, count
                 _copy(s.trial, plan, count)
@@ -121,4 +136,4 @@ def improve(
             lowest, counts[0] = least, counts[start]
             _copy(plan, plans[0], counts[0])
     lay_out_greens(tables, now, plans[0], counts[0], s)
-    delay_of(tables, now, s, turning, departures)
+    delay_of(tables, now, s, turning, np.inf, departures)

@@ -2,29 +2,32 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from utlsp.control.guard import Guard
 from utlsp.control.planning.forecast import Forecast
 from utlsp.control.planning.modelling import INTERVAL_SECONDS
-from utlsp.control.planning.network import NetworkPlanner, SearchOptions
+from utlsp.control.planning.network import NetworkPlanner
 from utlsp.control.planning.pressure import MaxPressure
 from utlsp.control.planning.prices import SECONDS, onward_prices
 from utlsp.control.planning.timing import SignalTimer
+from utlsp.control.planning.tuning import Tuning
 from utlsp.control.planning.weights import Weights
 from utlsp.control.sensing import estimate as column
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimate import Estimate
 from utlsp.model.network import Array
 
-VERSION = 2  # Runs of two versions are not mixed in one comparison.
+VERSION = 3  # Runs of two versions are not mixed in one comparison.
 
 
 class Predictive:
     """`requests` takes each control step's estimate, and returns a stage for each guard.
 
-    Without a `search`, the signals are isolated: they get no network's plan, and pay no prices.
+    Signals that are not `priced` are isolated: none pays for what its platoons meet ahead. With a
+    `network`, its plan is one more start of each signal's search.
     """
 
     def __init__(
@@ -32,13 +35,17 @@ class Predictive:
         approaches: Approaches,
         guards: Sequence[Guard],
         seed: int,
-        search: SearchOptions | None,
+        tuning: Tuning,
+        *,
+        priced: bool,
+        network: NetworkPlanner | None,
     ) -> None:
-        self._approaches, self._guards, self._seed = approaches, guards, seed
-        self.network = NetworkPlanner(approaches, guards, search) if search else None
+        self._approaches, self._guards, self._tuning = approaches, guards, tuning
+        self._priced, self.network = priced, network
+        self._new_timer = partial(SignalTimer, streets=approaches.streets, seed=seed, tuning=tuning)
         self._fallback = MaxPressure(approaches, guards)
         self._forecast = Forecast(approaches)
-        self._timings = [SignalTimer(guard, approaches.streets, seed) for guard in guards]
+        self._timings = [self._new_timer(guard) for guard in guards]
         self._planned_at, self._failed = -np.inf, False
         self._weights = Weights(approaches, guards)
         self._costs = np.zeros((len(approaches.connections), SECONDS))
@@ -55,18 +62,16 @@ class Predictive:
         began, overhead = time.perf_counter(), self._overhead
         for number, timing in enumerate(self._timings):
             if timing.rules is not timing.guard.rules:
-                self._timings[number] = SignalTimer(
-                    timing.guard, self._approaches.streets, self._seed
-                )
+                self._timings[number] = self._new_timer(timing.guard)
         if estimate.time >= self._planned_at + INTERVAL_SECONDS - 1e-6:
-            self._plan_network(estimate)
+            self._review(estimate)
         requests = (
             self._fallback.requests(estimate) if self._failed else self._time_changes(estimate)
         )
         self.seconds[-1] += time.perf_counter() - began - (self._overhead - overhead)
         return requests
 
-    def _plan_network(self, estimate: Estimate) -> None:
+    def _review(self, estimate: Estimate) -> None:
         self._planned_at = estimate.time
         self.seconds.append(0.0)
         rows, first = estimate.arrivals, self._approaches.first
@@ -102,14 +107,12 @@ class Predictive:
             room, weight = estimate.room[connections], self._weights.values[connections]
             traffic = table[rows], room, weight, onward[connections]
             requests.append(timing.plan(estimate.time, *traffic, departures[rows]))
-            if self.network:
+            if self._priced:
                 timing.note_costs(departures[rows], self._costs[connections])
         self._forecast.note_departures(estimate, departures[places[:seen]])
         return requests
 
     def _onward(self, estimate: Estimate) -> Array:
-        if not self.network:
-            return self._costs  # They stay 0.
         turns, horizons = estimate.demand.turns, self._horizons[self._approaches.signal_of]
         travel = self._forecast.travel(turns.metres, turns.target)
-        return onward_prices(self._costs, horizons, turns, travel)
+        return onward_prices(self._costs, horizons, turns, travel, self._tuning)

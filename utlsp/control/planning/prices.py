@@ -7,15 +7,12 @@ and sends one in time for a green. Costs are in vehicle-seconds, and seconds cou
 import numpy as np
 
 from utlsp.control.planning.queues import SignalTables, Situation, Workspace, next_green
+from utlsp.control.planning.tuning import Tuning
 from utlsp.control.sensing.estimate import CONNECTION, COUNT, DUE, HEADWAY, Turns
 from utlsp.kernels.jit import kernel
 from utlsp.model.network import Array
 
 SECONDS = 90  # That prices reach ahead.
-# A signal plans anew for whoever comes. So its prices fade with time, and have a ceiling. Both
-# were chosen on the tuning maps of benchmarks/control_maps.py.
-_FADING_SECONDS, _DEAREST_SECONDS = 90.0, 45.0
-_STOP_SECONDS = 3.0  # For braking and speeding up again.
 _AFTER_THE_HORIZON_SECONDS = 10.0  # When a green is expected that the plan does not have.
 _ON_TIME_SECONDS = 0.5
 
@@ -42,7 +39,7 @@ def arrival_costs(
             free = costs[c, second]
             green = next_green(s, tables.group[c], free, _ON_TIME_SECONDS)
             leaves = min(green, max(now.horizon + _AFTER_THE_HORIZON_SECONDS, free))
-            cost = leaves - second + min(leaves - second, _STOP_SECONDS)
+            cost = leaves - second + min(leaves - second, now.tuning.stop_seconds)
             for row in range(len(rows) if cost else 0):
                 same = tables.lane[int(rows[row, CONNECTION])] == tables.lane[c]
                 if same and second + 1 <= rows[row, DUE] < leaves:
@@ -50,7 +47,9 @@ def arrival_costs(
             costs[c, second] = cost
 
 
-def onward_prices(costs: Array, horizons: Array, turns: Turns, travel: Array) -> Array:
+def onward_prices(
+    costs: Array, horizons: Array, turns: Turns, travel: Array, tuning: Tuning
+) -> Array:
     """[connection, second] of leaving then, over that at a second that no plan tells of.
 
     `costs` are the `arrival_costs` of a second ago, and `horizons` how far each connection's plan
@@ -58,9 +57,9 @@ def onward_prices(costs: Array, horizons: Array, turns: Turns, travel: Array) ->
     """
     seconds = np.arange(SECONDS)
     known = seconds < np.minimum(horizons, SECONDS - 1)[:, None]
-    prices = np.minimum(costs, _DEAREST_SECONDS)
+    prices = np.minimum(costs, tuning.dearest_seconds)
     prices -= prices.mean(axis=1, where=known, keepdims=True)
-    prices *= known * np.exp(-seconds / _FADING_SECONDS)
+    prices *= known * tuning.price_weight * np.exp(-seconds / tuning.fading_seconds)
     arrives = np.minimum(seconds + 1 + np.round(travel).astype(int)[:, None], SECONDS - 1)
     onward = np.zeros_like(prices)
     np.add.at(onward, turns.source, turns.share[:, None] * prices[turns.target[:, None], arrives])

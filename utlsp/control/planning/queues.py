@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from utlsp.control.planning.tuning import Tuning
 from utlsp.control.sensing.estimate import (
     CONNECTION,
     COUNT,
@@ -22,7 +23,7 @@ from utlsp.model.network import Array
 
 MOST_CHANGES = 14
 NEVER = 1e6
-_SLOTS = 64
+_SLOTS, _REMEMBERED_PLANS = 64, 1024
 STAGE, TIME = 0, 1
 # A queue for another connection holds a vehicle up until it has shrunk by this much for each metre.
 _SECONDS_PER_METRE = 0.15
@@ -63,6 +64,7 @@ class Situation(NamedTuple):
     weight: Array  # [connection] of its users' delay
     arrivals: Array  # [row, column] in the order in which they queue
     onward: Array  # [connection, second] the price of leaving then; the last holds from there on
+    tuning: Tuning
 
 
 class Workspace(NamedTuple):
@@ -75,6 +77,7 @@ class Workspace(NamedTuple):
     due: Array  # [connection] shares that add up to the next whole vehicle
     busy: Array  # [round, connection] bit t is set if a vehicle crosses in slot t of the horizon
     trial: Array  # a plan
+    tried: Array  # the hashes of plans, each at a place that it chooses
 
 
 def new_scratch(groups: int, connections: int) -> Workspace:
@@ -88,6 +91,7 @@ def new_scratch(groups: int, connections: int) -> Workspace:
         np.zeros(connections),
         np.zeros((2, connections), np.uint64),
         np.zeros((MOST_CHANGES + 2, 2)),
+        np.zeros(_REMEMBERED_PLANS, np.uint64),
     )
 
 
@@ -179,8 +183,7 @@ def _discharge(
             leader = int(rows[row, LEADER])
             if leader >= 0:
                 time = max(time, departures[leader] + 1 - _SECONDS_PER_METRE * rows[leader, METRES])
-            if not whole:
-                time = max(time, s.own_free[c])
+            time = max(time, s.own_free[c])
             s.sent[tables.exit[c]] += count
             if s.sent[tables.exit[c]] > now.room[c] + 0.3:
                 time = max(time, _FULL_SECONDS)
@@ -219,7 +222,13 @@ def _discharge(
 
 @inline
 def delay_of(
-    tables: SignalTables, now: Situation, s: Workspace, turning: bool, departures: Array
+    tables: SignalTables,
+    now: Situation,
+    s: Workspace,
+    turning: bool,
+    most: float,
+    departures: Array,
 ) -> float:
+    """The search for gaps is spared if the delay is over `most` even without it."""
     delay = _discharge(tables, now, s, 0, departures)
-    return _discharge(tables, now, s, 1, departures) if turning else delay
+    return _discharge(tables, now, s, 1, departures) if turning and delay < most else delay

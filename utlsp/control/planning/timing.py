@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 
 from utlsp.control.guard import Guard
-from utlsp.control.planning.local_search import SHORTEST_HORIZON, improve
+from utlsp.control.planning.local_search import improve
 from utlsp.control.planning.prices import arrival_costs
 from utlsp.control.planning.queues import (
     MOST_CHANGES,
@@ -15,6 +15,7 @@ from utlsp.control.planning.queues import (
     Situation,
     new_scratch,
 )
+from utlsp.control.planning.tuning import Tuning
 from utlsp.kernels.rng import new_rng
 from utlsp.model.network import Array
 from utlsp.signals.colours import RED, right_of
@@ -22,14 +23,14 @@ from utlsp.signals.signal import ProgrammeRules, Signal
 from utlsp.streets.network import Streets
 
 _FEWEST_TRIALS, _MOST_TRIALS = 200, 800
-_SECONDS_PER_QUEUED, _LONGEST_HORIZON = 4.0, 150.0
+_LONGEST_HORIZON = 150.0
 
 
 class SignalTimer:
     """Keeps one signal's plan for the next `horizon` seconds, and improves it at every step."""
 
-    def __init__(self, guard: Guard, streets: Streets, seed: int) -> None:
-        self.guard, self.rules = guard, guard.rules
+    def __init__(self, guard: Guard, streets: Streets, seed: int, tuning: Tuning) -> None:
+        self.guard, self.rules, self._tuning = guard, guard.rules, tuning
         self._tables, self._lights = _describe(guard.signal, guard.rules, streets)
         self._scratch = new_scratch(len(self._lights), len(guard.signal.connections))
         self._rng = new_rng(seed)
@@ -37,22 +38,21 @@ class SignalTimer:
         self._plans = np.zeros((3, MOST_CHANGES + 2, 2))
         self._counts = np.zeros(3, np.int64)
         self._trials = min(_MOST_TRIALS, max(_FEWEST_TRIALS, 12 * len(self._tables.lengths) ** 2))
-        self._proposed, self._uncalled = False, frozenset[int]()
+        self._proposed = False
         self._holds = cache(partial(_holds, guard.rules))
-        self.horizon = SHORTEST_HORIZON
+        self.horizon = tuning.shortest_horizon
         self._note_lights(guard.chosen_at)
         self._planned_at = guard.chosen_at
 
     def look_ahead(self, queued: Array) -> None:
         """Far enough to serve everyone: a short view of long queues makes cycles too short."""
         longest = np.bincount(self._tables.lane, queued).max()
-        least = max(
-            SHORTEST_HORIZON + _SECONDS_PER_QUEUED * longest, self.rules.max_red_queue.needed + 20
-        )
+        wanted = self._tuning.shortest_horizon + self._tuning.seconds_per_queued * longest
+        least = max(wanted, self.rules.max_red_queue.needed + 20)
         self.horizon = min(float(least), _LONGEST_HORIZON)
 
     def propose(self, stages: Array, interval: float) -> None:
-        """A stage for each interval from now."""
+        """Two more starts for the next search: a stage for each interval, and the usual order."""
         changes = np.flatnonzero(np.diff(stages, prepend=self.guard.stage))[:MOST_CHANGES]
         self._plans[1, : len(changes)] = np.column_stack([stages[changes], changes * interval])
         self._counts[1:], self._proposed = (len(changes), MOST_CHANGES), True
@@ -76,11 +76,10 @@ class SignalTimer:
         self._planned_at = now
         if guard.ready_at is not self._ready_at or heads.withheld:
             self._note_lights(now)
-        if (uncalled := self.rules.buttons - frozenset(guard.waiting_since)) != self._uncalled:
-            self._uncalled = uncalled
-            self._tables = self._tables._replace(holds=self._holds(uncalled))
         lights = guard.stage, now, self.horizon, self._ready_at, *self._greens
-        self._outlook = Situation(*lights, room, weight, arrivals, onward)
+        self._outlook = Situation(*lights, room, weight, arrivals, onward, self._tuning)
+        holds = self._holds(self.rules.buttons.difference(guard.waiting_since))
+        self._tables = self._tables._replace(holds=holds)
         free = self._free_at - now < 1.5
         trials = self._trials // (1 if free else 10)
         starts, self._proposed = 3 if self._proposed else 1, False

@@ -18,7 +18,7 @@ class Estimator:
     """Those who report themselves are followed one by one. `loops` tell of all the others."""
 
     def __init__(self, approaches: Approaches, begin: float, next_turn: bool, loops: Loops | None):
-        self._approaches, self._flows = approaches, Flows(approaches, begin)
+        self._approaches, self._flows = approaches, Flows(approaches, begin, all_seen=loops is None)
         self._seen_arrivals = SeenArrivals(approaches, self._flows, begin, next_turn)
         self._inference = Inference(approaches, loops, begin) if loops else None
         self._blocking_turns = BlockingTurns(approaches, all_seen=loops is None)

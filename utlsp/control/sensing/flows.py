@@ -41,7 +41,8 @@ def weight_of_news(seconds: float) -> float:
 class Flows:
     """Learns arrival rates, turning ratios and headways from the vehicles that cross stop lines."""
 
-    def __init__(self, approaches: Approaches, begin: float) -> None:
+    def __init__(self, approaches: Approaches, begin: float, all_seen: bool) -> None:
+        self._all_seen = all_seen  # Else the time between two passages is no headway.
         self._approaches, self._begin, self._now = approaches, begin, begin
         count = len(approaches.connections)
         self.tracks: dict[str, Track] = {}
@@ -104,7 +105,7 @@ class Flows:
         """Only under protection: waiting for gaps is no property of the lane."""
         source = self._approaches.connections[number].source
         seconds = self._now - self._left_at.pop(source, -np.inf)
-        if track and track.headway and right_of(letter) == PROTECTED:
+        if self._all_seen and track and track.headway and right_of(letter) == PROTECTED:
             self._left_at[source] = self._now
             if seconds <= _LONGEST_HEADWAY:
                 self.slowness[number] += _HEADWAY_WEIGHT * (

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from utlsp.control.closed_loop import Change, ClosedLoop, StageRequests
-from utlsp.control.planning.network import SearchOptions
+from utlsp.control.planning.network import NetworkPlanner, SearchOptions
 from utlsp.control.planning.predictive import Predictive
 from utlsp.control.planning.pressure import MaxPressure
+from utlsp.control.planning.tuning import TUNED
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimator import Estimator
 from utlsp.control.users import UserController
@@ -23,6 +24,7 @@ from utlsp.sumo.running.settings import ControllerName, Settings
 
 class Guarded(Controller):
     exempt = ()
+    tuning = TUNED
 
     def __init__(
         self, area: StudyArea, signals: Sequence[Signal], settings: Settings, notices: Sequence[str]
@@ -68,16 +70,17 @@ class Guarded(Controller):
 
     def _controller(self) -> StageRequests:
         settings, approaches, guards = self.settings, self._approaches, self._loop.guards
-        planner: Predictive | MaxPressure
-        if settings.controller == ControllerName.predictive:
+        if settings.is_users:
+            return UserController(settings.controller, approaches, guards).requests
+        if settings.controller == ControllerName.max_pressure:
+            return MaxPressure(approaches, guards).requests
+        priced, network = settings.controller == ControllerName.predictive, None
+        if priced and settings.method:
             search = SearchOptions(
                 settings.method, settings.parameters, settings.plan_seconds, settings.seed
             )
-            planner = self._predictive = Predictive(approaches, guards, settings.seed, search)
-        elif settings.controller == ControllerName.isolated:
-            planner = self._predictive = Predictive(approaches, guards, settings.seed, None)
-        elif settings.controller == ControllerName.max_pressure:
-            planner = MaxPressure(approaches, guards)
-        else:
-            return UserController(settings.controller, approaches, guards).requests
-        return planner.requests
+            network = NetworkPlanner(approaches, guards, search)
+        self._predictive = Predictive(
+            approaches, guards, settings.seed, self.tuning, priced=priced, network=network
+        )
+        return self._predictive.requests

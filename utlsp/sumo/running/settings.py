@@ -59,6 +59,8 @@ SUMOS_CONTROLLERS = (
     ControllerName.actuated_skip,
     ControllerName.delay_based,
 )
+# The settings of the network's plan, which only `predictive` has.
+NO_PLANNING: dict[str, Any] = {"method": None, "parameters": {}, "plan_seconds": None}
 
 
 class Settings(BaseModel):
@@ -84,7 +86,7 @@ class Settings(BaseModel):
     priority: Priority = Priority.vehicles
     bus_riders: float = Field(default=BUS_RIDERS, ge=1, le=2000)
     tram_riders: float = Field(default=TRAM_RIDERS, ge=1, le=2000)
-    method: str = DEFAULT_METHOD
+    method: str | None = None  # That plans the network on the paper's model.
     parameters: dict[str, Any] = Field(default_factory=dict)
     plan_seconds: float | None = Field(default=None, gt=0, le=3600)
     traffic: TrafficParameters = TrafficParameters()
@@ -101,12 +103,23 @@ class Settings(BaseModel):
 
     @field_validator("method")
     @classmethod
-    def _anchor_method(cls, name: str) -> str:
-        return anchored(name)
+    def _anchor_method(cls, name: str | None) -> str | None:
+        return name if name is None else anchored(name)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imply_method(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """A method's parameters or time ask for the network's plan, too."""
+        if values.get("method") is None and (
+            values.get("parameters") or values.get("plan_seconds")
+        ):
+            return values | {"method": DEFAULT_METHOD}
+        return values
 
     @model_validator(mode="after")
     def _check_method(self) -> Self:
-        check_parameters(resolve_method(self.method), self.parameters)
+        if self.method is not None:
+            check_parameters(resolve_method(self.method), self.parameters)
         return self
 
     @model_validator(mode="after")
@@ -157,10 +170,10 @@ class Settings(BaseModel):
             return hashlib.sha256(read_text(Path(self.plan)).encode()).hexdigest()
         if self.is_users:
             return fingerprint(users.find_controller(self.controller)).digest
-        if self.controller == ControllerName.predictive:
+        if self.controller == ControllerName.predictive and self.method:
             return f"{code_of(resolve_method(self.method))}, control {predictive.VERSION}"
-        isolated = self.controller == ControllerName.isolated
-        return f"control {predictive.VERSION}" if isolated else None
+        searches = self.controller in (ControllerName.predictive, ControllerName.isolated)
+        return f"control {predictive.VERSION}" if searches else None
 
     def notices(self) -> list[str]:
         """So that no result is put down to an option that this controller does not use."""
@@ -169,11 +182,14 @@ class Settings(BaseModel):
             unused.append(f"--sensing {self.sensing}")
         if self.priority != Priority.vehicles and (self.is_users or not self.senses):
             unused.append(f"--priority {self.priority}")
+        if self.method and self.controller != ControllerName.predictive:
+            unused.append(f"--method {self.method}")
         return [f"{option} has no effect on {self.label()}" for option in unused]
 
 
 def split_parameters(given: Mapping[str, Any], methods: Sequence[str]) -> dict[str, Any]:
     """`--set`'s values as `traffic` and `parameters`. A method's own names go to the method."""
+    methods = methods or [DEFAULT_METHOD]
     theirs = {name for method in methods for name in resolve_method(method).parameters.model_fields}
     ours = TrafficParameters.model_fields.keys() - theirs
     for name in given.keys() - ours - theirs:

@@ -85,12 +85,14 @@ class Inference:
         departed = lines.departed + self._serve_blindly(elapsed, ~trusted[:count])
         others = np.maximum(0, entered - self._probes.entering(readings.seen, elapsed))
         self._move_on(elapsed, others, self._probes.others_among(now, departed))
-        self._queues.observe(entered[:count], occupancy[:count], lines.green, trusted[:count])
+        self._queues.observe(others[:count], occupancy[:count], lines.green, trusted[:count])
         possible, coming = lines.busy | ~trusted[:count], self._near.expected.sum(axis=1)
         covering = occupancy[self._upstream] * self._watched
-        reaching = self._overflow.settle(elapsed, covering, self._queues, coming, possible)
+        # The front of a queue leaves long before its tail moves.
+        gone = lines.flowing / self._approaches.traffic.saturation_headway
+        reaching = self._overflow.settle(elapsed, covering, self._queues, coming, gone, possible)
         self._overflow.grow(reaching, elapsed * self._rates.rate, entered[self._upstream])
-        seen = self._probes.join(readings.seen, self._queues, possible)
+        seen = self._probes.join(readings.seen, self._queues, possible, gone)
         counts = np.concatenate([departed, entered[count:]])
         self._rates.update(now, elapsed, counts, trusted, self._probes.turns)
         view = self._place_vehicles(seen, elapsed)

@@ -20,9 +20,18 @@ class Overflow:
         self._covered, self._free, self.hidden = np.zeros((3, len(loops.lines)))
 
     def settle(
-        self, elapsed: float, occupancy: Array, queues: Queues, coming: Array, possible: Array
+        self,
+        elapsed: float,
+        occupancy: Array,
+        queues: Queues,
+        coming: Array,
+        gone: Array,
+        possible: Array,
     ) -> Array:
-        """Where lanes share the loop, the longest queue is taken to reach it. Says which do."""
+        """Where lanes share the loop, the longest queue is taken to reach it. Says which do.
+
+        So many are `coming` to each queue, and `gone` from it since it began to discharge.
+        """
         self._covered = (self._covered + elapsed) * (occupancy > 0.99)
         self._free = (self._free + elapsed) * (occupancy == 0)
         lengths = (queues.at_least.sum(axis=1) + coming) * possible
@@ -30,7 +39,7 @@ class Overflow:
         np.maximum.at(longest, self._loop, lengths)
         reaching = possible & (self._covered >= _SECONDS) & (lengths >= longest[self._loop])
         for line in np.flatnonzero(reaching).tolist():
-            length = max(0, int(self._fits[line] - coming[line]) - 1)
+            length = max(0, int(self._fits[line] - coming[line] - gone[line]) - 1)
             queues.settle(line, length, _TRUST, exact=False)
         return np.asarray(reaching)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from utlsp.control.sensing.approaches import Approaches
-from utlsp.control.sensing.inference.loops import NONE, Loops
+from utlsp.control.sensing.inference.loops import NONE, STOP_LOOP_METRES, Loops
 from utlsp.control.sensing.inference.queues import Queues
 from utlsp.control.sensing.readings import Passage
 from utlsp.control.sensing.view import QUEUE_SPEED, TrafficView
@@ -24,13 +24,16 @@ class Probes:
         for number, line in enumerate(loops.lines):
             for lane, metres in line.path:
                 self._lines_after[lane][number] = metres
-        # By lane: where each loop upstream begins, counted from the lane's start.
+        # By lane: where each loop begins, counted from the lane's start.
         self._loops_near: dict[str, dict[int, float]] = defaultdict(dict)
-        for line in (line for line in loops.lines if line.upstream != NONE):
+        for number, line in enumerate(loops.lines):
             for lane, metres in line.path:
-                self._loops_near[lane][line.upstream] = metres - line.upstream_metres
+                self._loops_near[lane][number] = metres - STOP_LOOP_METRES
+                if line.upstream != NONE:
+                    self._loops_near[lane][line.upstream] = metres - line.upstream_metres
         self._loop_count = len(loops.all)
-        self._queued: set[str] = set()
+        self._queued: dict[str, str] = {}  # Those in a queue, and its street.
+        self._streets = [line.approach[1] for line in loops.lines]
         self._speeds: dict[str, float] = {}
         self.turns = np.zeros(len(line_of))  # [connection] how many have taken it.
         self._crossed_at = np.full(len(loops.lines), -np.inf)
@@ -46,11 +49,18 @@ class Probes:
         return crossed
 
     def entering(self, seen: TrafficView, elapsed: float) -> Array:
-        """[loop] those who have just reached a loop upstream, so that they do not count twice."""
+        """[loop] those who have just reached it, and are followed one by one, not by its count.
+
+        One who has joined a queue leaves that as all the others do, by the stop line's count.
+        """
         entered = np.zeros(self._loop_count)
         for lane, vehicles in seen.vehicles.items():
             for loop, start in self._loops_near.get(lane, {}).items():
-                entered[loop] += sum(0 <= v.position - start < v.speed * elapsed for v in vehicles)
+                queued = self._queued if loop < len(self._streets) else ()
+                entered[loop] += sum(
+                    0 <= v.position - start < v.speed * elapsed and v.id not in queued
+                    for v in vehicles
+                )
         return entered
 
     def others_among(self, now: float, departed: Array) -> Array:
@@ -59,9 +69,12 @@ class Probes:
         self._crossed_at[known] = -np.inf
         return np.asarray(departed - known)
 
-    def join(self, seen: TrafficView, queues: Queues, busy: Array) -> TrafficView:
-        """One that stops in a queue tells its length, and is part of it. Returns the others."""
-        earlier, self._queued, others = self._queued, set(), defaultdict(list)
+    def join(self, seen: TrafficView, queues: Queues, busy: Array, gone: Array) -> TrafficView:
+        """One that stops in a queue tells its length, and is part of it. Returns the others.
+
+        `gone` is how many have left each queue since it began to discharge.
+        """
+        earlier, self._queued, others = self._queued, {}, defaultdict(list)
         speeds, self._speeds = (
             self._speeds,
             {v.id: v.speed for on_lane in seen.vehicles.values() for v in on_lane},
@@ -73,14 +86,13 @@ class Probes:
             for vehicle in vehicles:
                 # One who sets out is slow too.
                 stops = vehicle.speed <= min(QUEUE_SPEED, speeds.get(vehicle.id, -1.0))
-                if (
-                    not (lines and busy[line] and (stops or vehicle.id in earlier))
-                    or vehicle.at_stop
-                ):
+                # One step can take a vehicle across a small junction, into the next queue's street.
+                stays = earlier.get(vehicle.id) == self._streets[line]
+                if not (lines and busy[line] and (stops or stays)) or vehicle.at_stop:
                     others[lane].append(vehicle)
                     continue
-                self._queued.add(vehicle.id)
-                spacing = traffic.queue_spacing + traffic.reaction_time * vehicle.speed
-                ahead = round((lines[line] - vehicle.position - 1) / spacing)
-                queues.settle(line, max(0, ahead), _TRUST, exact=vehicle.id not in earlier)
+                self._queued[vehicle.id] = self._streets[line]
+                place = (lines[line] - vehicle.position - 1) / traffic.queue_spacing
+                ahead = max(place - gone[line] if stops else 0.0, min(1.0, place))
+                queues.settle(line, max(0, round(ahead)), _TRUST, exact=not stays)
         return replace(seen, vehicles=dict(others))
