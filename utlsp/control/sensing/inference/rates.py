@@ -67,6 +67,7 @@ class Rates:
         self.onward = far.shares / suggested[far.connection]
         way, target = np.nonzero(far.line[:, None] == lines.line_of)
         share = self.onward[way] * self.shares[target]
-        common = share >= RAREST_TURN
+        order = np.argsort(far.connection[way], kind="stable")
+        common = order[share[order] >= RAREST_TURN]
         columns = far.connection[way], target, share, far.metres[way]
         self._turns = Turns(*(column[common] for column in columns))
