@@ -32,6 +32,7 @@ CONTENDERS: dict[str, dict[str, Any]] = {
     "predictive, loops": {"sensing": "loops"},
     "loops+connected": {"sensing": "loops+connected"},
 }
+_LARGE = "Baseline", "ingolstadt21"  # Their runs are five times as long, and get half the seeds.
 _CITY_SECONDS = 420  # By then, Tempe's streets have filled.
 
 
@@ -47,7 +48,7 @@ def retimed(name: str, folder: Path) -> Path:
 
 def measure(name: str, labels: list[str], options: argparse.Namespace) -> pd.DataFrame:
     """By label and seed. Runs that `out` already holds are not repeated."""
-    runs, seeds = [], range(1, options.seeds + 1)
+    runs, seeds = [], range(1, max(1, options.seeds // (2 if name in _LARGE else 1)) + 1)
     groups = [(configuration, [label for label in labels if label != "retimed"])]
     for scenario_of, own in groups + [(retimed, ["retimed"])] * ("retimed" in labels):
         file, contenders = (

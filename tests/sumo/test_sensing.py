@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -11,6 +12,10 @@ from tests.scenarios import FLOWS, ONE_JUNCTION, opened, run, scenario, shown, s
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.blocking_turns import BlockingTurns, may_lock
 from utlsp.control.sensing.estimator import Estimator
+from utlsp.control.sensing.inference.inference import Inference
+from utlsp.control.sensing.inference.loops import Loops
+from utlsp.files.utdf.loading import DemandOptions, load_network
+from utlsp.sumo.building.scenario import build_scenario
 from utlsp.sumo.running.scenario_runs import choose_signals
 from utlsp.sumo.running.settings import Settings
 
@@ -125,6 +130,19 @@ def test_turns_back_to_back_are_found_where_drivers_change_lanes_for_them(tmp_pa
     [pair] = BlockingTurns(approaches, all_seen=True)._pairs
     feeders = {approaches.connections[number].source for own in pair for number in own.feeders}
     assert feeders == {"W_A_0", "E_B_1"}
+
+
+def test_turns_are_sorted_where_a_lanes_connections_are_not_in_a_row(tmp_path):
+    corridor = load_network(
+        Path(__file__).parents[2] / "examples/corridor/UTDF.csv", DemandOptions()
+    )
+    with opened(build_scenario(corridor.network, 60).save(tmp_path)) as session:
+        approaches = Approaches(session.area.streets, choose_signals(session, Settings())[0])
+    loops = Loops(approaches, upstream=True)
+    by_lane = [number for line in loops.lines for number in line.connections]
+    sources = Inference(approaches, loops, 0)._rates._turns.source.tolist()
+    assert by_lane != sorted(by_lane)
+    assert sources == sorted(sources) != []
 
 
 def test_loops_count_between_the_ticks_and_on_lanes_shorter_than_a_car(tmp_path, readings):

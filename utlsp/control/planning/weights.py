@@ -20,7 +20,7 @@ _RISE, _FADE = 0.2, 0.05  # The shares of a change in those weights that one rev
 _DRIVERS_AGEING, _WALKERS_AGEING = 0.1, 0.5
 # Against a queue that backs up, a walker's weight also grows by this times a power of the wait,
 # over the mean wait under the own programme. Chosen on Wildau, to match that programme's waits.
-_WALKERS_CLAIM, _CLAIMS_POWER, _SHORTEST_MEAN_WAIT_SECONDS = 3.5, 4, 10.0
+_WALKERS_CLAIM, _CLAIMS_POWER, _SHORTEST_MEAN_WAIT_SECONDS = 6.0, 4, 10.0
 _SLOW_QUEUE = 0.3  # For each squared minute that its first vehicle has spent in it.
 
 
