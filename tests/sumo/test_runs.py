@@ -19,7 +19,7 @@ from tests.scenarios import (
     spells,
     sumo_tool,
 )
-from utlsp.control.planning import network
+from utlsp.control.planning import network, predictive
 
 PLAIN = [*ONE_JUNCTION, "--no-turnarounds"]
 NORTH, EAST = "GGgrrrGGgrrr", "rrrGGgrrrGGg"
@@ -254,6 +254,13 @@ def test_the_controller_cannot_see_the_future(tmp_path):
         change for change in two if change[0] <= 60
     ]
     assert one != two
+
+
+def test_signals_on_several_threads_show_the_same_lights(case, monkeypatch):
+    alone = shown(run(case("back-to-back"), duration=200))
+    monkeypatch.setattr(predictive, "_SIGNALS_A_THREAD", 1)
+    monkeypatch.setattr(predictive, "available_cores", lambda: 2)
+    assert len(alone) == 2 and shown(run(case("back-to-back"), duration=200)) == alone
 
 
 def test_a_failing_planner_falls_back_and_is_counted(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -19,8 +20,10 @@ from utlsp.control.sensing import estimate as column
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimate import Estimate
 from utlsp.model.network import Array
+from utlsp.system.machine import available_cores
 
 VERSION = 3  # Runs of two versions are not mixed in one comparison.
+_SIGNALS_A_THREAD = 16  # At least. With fewer, a step takes milliseconds anyway.
 
 
 class Predictive:
@@ -46,6 +49,7 @@ class Predictive:
         self._fallback = MaxPressure(approaches, guards)
         self._forecast = Forecast(approaches)
         self._timings = [self._new_timer(guard) for guard in guards]
+        self._threads = min(available_cores(), len(guards) // _SIGNALS_A_THREAD)
         self._planned_at, self._failed = -np.inf, False
         self._weights = Weights(approaches, guards)
         self._costs = np.zeros((len(approaches.connections), SECONDS))
@@ -100,15 +104,24 @@ class Predictive:
         leaders = table[:, column.LEADER].astype(int)
         table[:, column.LEADER] = np.where(leaders < 0, -1, places[leaders] - bounds[signal])
         table[:, column.CONNECTION] -= np.array(approaches.first)[signal]
-        departures, requests, onward = np.zeros(len(table)), [], self._onward(estimate)
-        for number, timing in enumerate(self._timings):
-            rows = slice(bounds[number], bounds[number + 1])
+        departures, onward = np.zeros(len(table)), self._onward(estimate)
+
+        def request(number: int) -> int:
+            timing, rows = self._timings[number], slice(bounds[number], bounds[number + 1])
             connections = slice(approaches.first[number], approaches.first[number + 1])
             room, weight = estimate.room[connections], self._weights.values[connections]
             traffic = table[rows], room, weight, onward[connections]
-            requests.append(timing.plan(estimate.time, *traffic, departures[rows]))
+            stage = timing.plan(estimate.time, *traffic, departures[rows])
             if self._priced:
                 timing.note_costs(departures[rows], self._costs[connections])
+            return stage
+
+        # A signal knows only the others' plans of a step ago, so the order does not matter.
+        if self._threads > 1:
+            with ThreadPoolExecutor(self._threads) as threads:
+                requests = list(threads.map(request, range(len(self._timings))))
+        else:
+            requests = [request(number) for number in range(len(self._timings))]
         self._forecast.note_departures(estimate, departures[places[:seen]])
         return requests
 
