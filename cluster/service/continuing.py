@@ -11,6 +11,7 @@ from utlsp.search.catalogue import AnyMethod
 from utlsp.search.problem import AnyProblem
 from utlsp.search.result import Result
 from utlsp.search.run import Run
+from utlsp.search.solving import result_of
 
 _LEAST_SECONDS = 0.05
 _WAITING = {
@@ -64,9 +65,10 @@ class Searches:
                 return now if before is None else _joined(before, now, goes_on)
 
             def watch(run: Run) -> None:
-                best = run.best, run.delay  # Here, where they belong together.
+                # The best and its delay are taken here, where they belong together.
+                so_far = run, name, arguments.get("parameters") or {}, run.best, run.delay
                 self._under_way = lambda: (
-                    joined(_so_far(name, run, arguments.get("parameters") or {}, *best)),
+                    joined(replace(result_of(*so_far), interrupted=True)),
                     run.waiting_for and _WAITING[run.waiting_for].format(name),
                 )
                 observer(run)
@@ -80,29 +82,6 @@ class Searches:
         self._earlier.pop(key, None)
         self._under_way = None
         return result
-
-
-def _so_far(method: str, run: Run, parameters: dict, best: Any, delay: float | None) -> Result:
-    return Result(
-        instance=run.instance.name,
-        instance_hash=run.instance.hash,
-        method=method,
-        parameters=parameters,
-        seed=run.seed,
-        status="no-solution" if best is None else "feasible",
-        delay=delay,
-        bound=run.bound,
-        evaluations=run.evaluations,
-        seconds=run.seconds,
-        compile_seconds=run.overheads["compile"],
-        startup_seconds=run.overheads["startup"],
-        interrupted=True,
-        details=dict(run.details),
-        schedule=None if best is None else run.problem.to_schedule(best),
-        history=tuple(run.history),
-        migrations=(),
-        state=None,
-    )
 
 
 def _joined(before: Result, now: Result, goes_on: bool) -> Result:

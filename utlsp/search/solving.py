@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from utlsp.model.simulator import Trajectory, simulate, with_scenarios_apart
 from utlsp.search.catalogue import DEFAULT_METHOD, AnyMethod, resolve_method
 from utlsp.search.method import check_parameters, check_stop
 from utlsp.search.problem import AnyProblem, problem_of, window_only
-from utlsp.search.result import Result, State, Status
+from utlsp.search.result import Result, State
 from utlsp.search.run import Run
 from utlsp.search.stop import Seed
 
@@ -112,7 +113,7 @@ def solve(
         run.offer_bound(run.best_cost or 0)
     if only is None or certificate is not None:
         take_returned(run, chosen.search(run, checked))
-    return _result(run, chosen.name, checked.model_dump(mode="json"))
+    return _checked_result(run, chosen.name, checked.model_dump(mode="json"))
 
 
 def bound(
@@ -173,10 +174,9 @@ def take_returned(run: Run, returned: Any) -> None:
         run.note("the search neither scored a schedule nor returned one")
 
 
-def _result(run: Run, method: str, parameters: dict[str, Any]) -> Result:
+def _checked_result(run: Run, method: str, parameters: dict[str, Any]) -> Result:
     """Whatever a method claims, its schedule is checked and scored again by the plain simulator."""
-    seconds = run.seconds
-    status: Status = "no-solution"
+    result = result_of(run, method, parameters, run.best, run.delay)
     if run.best is not None:
         cost = run.problem.cost(run.best)
         if cost != run.best_cost or (run.bound_cost is not None and run.bound_cost > cost):
@@ -184,23 +184,29 @@ def _result(run: Run, method: str, parameters: dict[str, Any]) -> Result:
                 f"{method} claims delay {run.delay} and bound {run.bound}, but its schedule "
                 f"scores {run.network.delay(cost)}"
             )
-        status = "optimal" if run.proven else "feasible"
+    return replace(result, status="optimal") if run.proven else result
+
+
+def result_of(
+    run: Run, method: str, parameters: dict[str, Any], best: Array | None, delay: float | None
+) -> Result:
+    """The run so far, unchecked. `best` and its `delay` are given, since the run may go on."""
     return Result(
         instance=run.instance.name,
         instance_hash=run.instance.hash,
         method=method,
         parameters=parameters,
         seed=run.seed,
-        status=status,
-        delay=run.delay,
+        status="no-solution" if best is None else "feasible",
+        delay=delay,
         bound=run.bound,
         evaluations=run.evaluations,
-        seconds=seconds,
+        seconds=run.seconds,
         compile_seconds=run.overheads["compile"],
         startup_seconds=run.overheads["startup"],
         interrupted=run.cancel.is_set(),
-        details=run.details,
-        schedule=None if run.best is None else run.problem.to_schedule(run.best),
+        details=dict(run.details),
+        schedule=None if best is None else run.problem.to_schedule(best),
         history=tuple(run.history),
         migrations=tuple(run.migrations),
         state=run.state,
