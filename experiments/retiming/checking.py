@@ -12,7 +12,6 @@ from utlsp.signals.plan import Plan
 
 DEMANDS = (1.0, 0.9, 1.1)
 FEWEST_SEEDS, _MOST_SEEDS = 5, 20
-_FEWEST_OTHER_SEEDS = 3
 _MEASURED_SEEDS = 2
 _FIRST_SEED = 1_001
 _SHARE_OF_THE_TIME, _AUDIT_SHARE = 0.15, 0.04
@@ -45,11 +44,10 @@ def affordable_seeds(core_seconds: float, run_seconds: float) -> int:
 
 
 def checks_of(plan: Plan, seeds: int) -> list[Check]:
-    others = max(_FEWEST_OTHER_SEEDS, seeds // 2)
     return [
         Check(plan, _FIRST_SEED + number, demand)
         for demand in DEMANDS
-        for number in range(seeds if demand == 1 else others)
+        for number in range(seeds if demand == 1 else seeds // 2)
     ]
 
 

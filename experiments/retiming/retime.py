@@ -31,6 +31,7 @@ from utlsp.sumo.writing.plan_files import CONFIGURATION, PLAN, STAND_INS, write_
 from utlsp.system.progress import Progress
 
 _OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 10
+_FEW_PLANS = 10  # With fewer, two searches of a large scenario can differ by a quarter.
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,15 @@ def deliver(
     written = sheets.write_scenario_sheets(problem, final, folder)
     save_result(folder, result)
     report = write_retiming_report(folder, folder / "report")
+    few = (
+        f"Plans that the search had time to judge in SUMO: {result.plans_tried}. The same command "
+        "with more --seconds goes on from here, and may find a better one."
+    )
     return Retiming(
         result.adopted,
         verdict.summary(result),
         verdict.gains(result.runs),
-        report.notes + result.notices,
+        report.notes + result.notices + [few] * (result.plans_tried < _FEW_PLANS),
         folder / PLAN,
         folder / CONFIGURATION,
         report,

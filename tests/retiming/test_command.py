@@ -60,6 +60,8 @@ def test_a_street_is_retimed_across_an_interruption(tmp_path, cli, spawn, monkey
     assert not list(temporary.iterdir())
     assert not set(plans()["seed"]) & set(runs[runs["method"] == "check"]["seed"])
     assert printed["adopted"]
+    few = [note for note in printed["notices"] if "had time to judge" in note]
+    assert len(few) == (plans()["schedule"].nunique() <= 10)
     assert [row["demand"] for row in printed["gain"]] == [0.9, 1, 1.1]
     assert printed["gain"][1]["percent"] > 25
     signals = pd.read_csv(out / "report/signals.csv")
