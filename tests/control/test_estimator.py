@@ -100,6 +100,30 @@ def test_a_connected_vehicle_that_drives_through_takes_nobody_else_along():
     assert junction.advance(NORTH, {LINE: (0, 0.4, False)}) == pytest.approx(coming, abs=0.2)
 
 
+def connected(position, speed):
+    return {LINE: [Vehicle("v", LINE, position, speed, 5, 50, False, None, None)]}
+
+
+def test_a_connected_vehicle_that_stops_leaves_those_behind_it_in_the_queue():
+    junction = Junction()
+    loop = junction.loops.all[junction.loops.named[UPSTREAM]][0].start
+    junction.advance(EAST, {LINE: ARRIVING})
+    junction.advance(EAST, {LINE: HELD, UPSTREAM: PASSING}, 1, connected(loop + 1, 13))
+    for position in (130, 150, 170):
+        junction.advance(EAST, {LINE: HELD}, 1, connected(position, 10))
+        junction.advance(EAST, {LINE: HELD, UPSTREAM: PASSING}, 1, connected(position + 10, 10))
+    junction.advance(EAST, {LINE: HELD}, 8, connected(188, 4))
+    assert junction.advance(EAST, {LINE: HELD}, 4, connected(192, 0)) == pytest.approx(5, abs=0.6)
+
+
+def test_a_connected_vehicle_beyond_the_loop_upstream_has_nobody_counted_twice():
+    junction = Junction()
+    junction.advance(EAST, {LINE: ARRIVING})
+    twentieth = connected(200 - 1 - 19 * 7.5, 0)
+    queue = junction.advance(EAST, {LINE: HELD, UPSTREAM: HELD}, 12, twentieth)
+    assert queue == pytest.approx(20, abs=1.5)
+
+
 def test_one_who_stands_through_a_green_wants_another():
     junction = Junction()
     junction.advance("GGr" + NORTH[3:], {LINE: ARRIVING})

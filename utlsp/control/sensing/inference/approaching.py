@@ -16,6 +16,7 @@ class Approaching:
         # [line, step] how many are expected at its loop. One more line takes those who reach none.
         self._expected = np.zeros((len(speeds) + 1, int(_LONGEST_SECONDS / control_step) + 2))
         self.expected = self._expected[:-1]
+        self.sent = np.zeros(len(speeds))  # [line] in all so far.
         seconds = (feeds.metres - STOP_LOOP_METRES) / np.append(speeds, 1)[feeds.line] + delay
         self._steps_ahead = np.clip(
             np.round(seconds / control_step), 0, self.expected.shape[1] - 1
@@ -25,6 +26,7 @@ class Approaching:
         """Takes those that set out on each way, and gives those that are due at each line."""
         self._expected[:, :-1], self._expected[:, -1] = self._expected[:, 1:], 0
         np.add.at(self._expected, (self.feeds.line, self._steps_ahead), vehicles)
+        self.sent = self.sent + self.feeds.at_lines(vehicles)
         due, self._expected[:, 0] = self.expected[:, 0].copy(), 0
         return due
 

@@ -16,7 +16,7 @@ from utlsp.control.sensing.inference.lane_traffic import LEAST_CHANCE, LaneTraff
 from utlsp.control.sensing.inference.loops import NONE, Loops
 from utlsp.control.sensing.inference.overflow import Overflow
 from utlsp.control.sensing.inference.priors import FlowPriors
-from utlsp.control.sensing.inference.probes import Probes
+from utlsp.control.sensing.inference.probes import LineCounts, Probes
 from utlsp.control.sensing.inference.queues import Queues
 from utlsp.control.sensing.inference.rates import Rates
 from utlsp.control.sensing.inference.stop_lines import StopLines
@@ -83,16 +83,22 @@ class Inference:
         self._watched = (self._upstream != NONE) & trusted[self._upstream]
         lines.update(elapsed, entered[:count], occupied[:count])
         departed = lines.departed + self._serve_blindly(elapsed, ~trusted[:count])
-        others = np.maximum(0, entered - self._probes.entering(readings.seen, elapsed))
+        probes = self._probes.entering(readings.seen, elapsed, self._near.sent)
+        others = np.maximum(0, entered - probes)
         self._move_on(elapsed, others, self._probes.others_among(now, departed))
-        self._queues.observe(others[:count], occupancy[:count], lines.green, trusted[:count])
+        # A connected vehicle on the loop makes a gap in the others' counts, which ends no queue.
+        telling = trusted & ((others > 0) | (entered == 0))
+        self._queues.observe(others[:count], occupancy[:count], lines.green, telling[:count])
         possible, coming = lines.busy | ~trusted[:count], self._near.expected.sum(axis=1)
         covering = occupancy[self._upstream] * self._watched
         # The front of a queue leaves long before its tail moves.
         gone = lines.flowing / self._approaches.traffic.saturation_headway
         reaching = self._overflow.settle(elapsed, covering, self._queues, coming, gone, possible)
-        self._overflow.grow(reaching, elapsed * self._rates.rate, entered[self._upstream])
-        seen = self._probes.join(readings.seen, self._queues, possible, gone)
+        known = LineCounts(possible, gone, self._watched, coming, self._near.sent)
+        seen, hidden = self._probes.join(readings.seen, self._queues, known)
+        self._overflow.grow(
+            np.maximum(reaching, hidden), elapsed * self._rates.rate, entered[self._upstream]
+        )
         counts = np.concatenate([departed, entered[count:]])
         self._rates.update(now, elapsed, counts, trusted, self._probes.turns)
         view = self._place_vehicles(seen, elapsed)

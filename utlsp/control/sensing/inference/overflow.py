@@ -43,6 +43,7 @@ class Overflow:
             queues.settle(line, length, _TRUST, exact=False)
         return np.asarray(reaching)
 
-    def grow(self, reaching: Array, usual: Array, entered: Array) -> None:
-        self.hidden += (reaching | (self.hidden > 0)) * (_GROWTH * usual - entered)
-        self.hidden = np.clip(self.hidden, reaching, _MOST_HIDDEN) * (self._free < _SECONDS)
+    def grow(self, least: Array, usual: Array, entered: Array) -> None:
+        """At `least` so many are hidden. The `usual` number join them, and the `entered` leave."""
+        self.hidden += (least + self.hidden > 0) * (_GROWTH * usual - entered)
+        self.hidden = np.clip(self.hidden, least, _MOST_HIDDEN) * (self._free < _SECONDS)

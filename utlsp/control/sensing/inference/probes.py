@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,23 +18,34 @@ _TRUST = 0.9
 _LEAVING_SECONDS = 3.0
 
 
+class LineCounts(NamedTuple):
+    """What the loops tell of each stop line's queue."""
+
+    possible: Array  # Whether there can be one.
+    gone: Array  # Vehicles that have left it since it began to discharge.
+    watched: Array  # Whether a loop upstream works,
+    coming: Array  # from which so many are on their way to it,
+    sent: Array  # and so many have been since the begin.
+
+
 class Probes:
     def __init__(self, approaches: Approaches, loops: Loops, line_of: Array) -> None:
         self._approaches, self._line_of = approaches, line_of
         self._lines_after: dict[str, dict[int, float]] = defaultdict(dict)
-        for number, line in enumerate(loops.lines):
-            for lane, metres in line.path:
-                self._lines_after[lane][number] = metres
         # By lane: where each loop begins, counted from the lane's start.
         self._loops_near: dict[str, dict[int, float]] = defaultdict(dict)
         for number, line in enumerate(loops.lines):
             for lane, metres in line.path:
+                self._lines_after[lane][number] = metres
                 self._loops_near[lane][number] = metres - STOP_LOOP_METRES
                 if line.upstream != NONE:
                     self._loops_near[lane][line.upstream] = metres - line.upstream_metres
-        self._loop_count = len(loops.all)
-        self._queued: dict[str, str] = {}  # Those in a queue, and its street.
+        self._loop_count, self._lines = len(loops.all), loops.lines
         self._streets = [line.approach[1] for line in loops.lines]
+        self._street_of_upstream = {line.upstream: line.approach[1] for line in loops.lines}
+        self._queued: dict[str, str] = {}  # Those in a queue, and its street.
+        # For those past a loop upstream: its street, and what had been `sent` before them.
+        self._passed: dict[str, tuple[str, Array]] = {}
         self._speeds: dict[str, float] = {}
         self.turns = np.zeros(len(line_of))  # [connection] how many have taken it.
         self._crossed_at = np.full(len(loops.lines), -np.inf)
@@ -48,19 +60,21 @@ class Probes:
         self._crossed_at[crossed > 0] = now
         return crossed
 
-    def entering(self, seen: TrafficView, elapsed: float) -> Array:
+    def entering(self, seen: TrafficView, elapsed: float, sent: Array) -> Array:
         """[loop] those who have just reached it, and are followed one by one, not by its count.
 
-        One who has joined a queue leaves that as all the others do, by the stop line's count.
+        One who has joined a queue is counted as all the others are. `sent` is as in `LineCounts`.
         """
-        entered = np.zeros(self._loop_count)
+        entered, earlier, self._passed = np.zeros(self._loop_count), self._passed, {}
         for lane, vehicles in seen.vehicles.items():
-            for loop, start in self._loops_near.get(lane, {}).items():
-                queued = self._queued if loop < len(self._streets) else ()
-                entered[loop] += sum(
-                    0 <= v.position - start < v.speed * elapsed and v.id not in queued
-                    for v in vehicles
-                )
+            for vehicle in (v for v in vehicles if v.id not in self._queued):
+                if vehicle.id in earlier:
+                    self._passed[vehicle.id] = earlier[vehicle.id]
+                for loop, start in self._loops_near.get(lane, {}).items():
+                    if 0 <= vehicle.position - start < vehicle.speed * elapsed:
+                        entered[loop] += 1
+                        if street := self._street_of_upstream.get(loop):
+                            self._passed[vehicle.id] = street, sent
         return entered
 
     def others_among(self, now: float, departed: Array) -> Array:
@@ -69,17 +83,20 @@ class Probes:
         self._crossed_at[known] = -np.inf
         return np.asarray(departed - known)
 
-    def join(self, seen: TrafficView, queues: Queues, busy: Array, gone: Array) -> TrafficView:
-        """One that stops in a queue tells its length, and is part of it. Returns the others.
+    def join(
+        self, seen: TrafficView, queues: Queues, counts: LineCounts
+    ) -> tuple[TrafficView, Array]:
+        """One that stops in a queue tells its length, and is part of it.
 
-        `gone` is how many have left each queue since it began to discharge.
+        Returns the others; and for each line, how many are known to stand beyond its loop upstream.
         """
         earlier, self._queued, others = self._queued, {}, defaultdict(list)
         speeds, self._speeds = (
             self._speeds,
             {v.id: v.speed for on_lane in seen.vehicles.values() for v in on_lane},
         )
-        lengths, traffic = queues.at_least.sum(axis=1) + busy, self._approaches.traffic
+        lengths, hidden = queues.at_least.sum(axis=1) + counts.possible, np.zeros(len(self._lines))
+        spacing = self._approaches.traffic.queue_spacing
         for lane, vehicles in seen.vehicles.items():
             lines = self._lines_after.get(lane, {})
             line = max(lines, key=lengths.__getitem__, default=0)
@@ -88,11 +105,23 @@ class Probes:
                 stops = vehicle.speed <= min(QUEUE_SPEED, speeds.get(vehicle.id, -1.0))
                 # One step can take a vehicle across a small junction, into the next queue's street.
                 stays = earlier.get(vehicle.id) == self._streets[line]
-                if not (lines and busy[line] and (stops or stays)) or vehicle.at_stop:
+                if not (lines and counts.possible[line] and (stops or stays)) or vehicle.at_stop:
                     others[lane].append(vehicle)
                     continue
                 self._queued[vehicle.id] = self._streets[line]
-                place = (lines[line] - vehicle.position - 1) / traffic.queue_spacing
-                ahead = max(place - gone[line] if stops else 0.0, min(1.0, place))
-                queues.settle(line, max(0, round(ahead)), _TRUST, exact=not stays)
-        return replace(seen, vehicles=dict(others))
+                place, exact = (lines[line] - vehicle.position - 1) / spacing, not stays
+                length = max(place - counts.gone[line] if stops else 0.0, min(1.0, place))
+                if stops and counts.watched[line]:
+                    # The loop will still count those beyond it. Of those whom it has counted, some
+                    # are behind this vehicle, and some are not yet due in the queue.
+                    beyond = max(0.0, place - self._lines[line].upstream_metres / spacing)
+                    hidden[line], exact = max(hidden[line], beyond), exact and not beyond
+                    behind = self._behind(vehicle.id, line, counts.sent) if exact else 0.0
+                    length += behind - beyond - counts.coming[line]
+                queues.settle(line, max(0, round(length)), _TRUST, exact)
+        return replace(seen, vehicles=dict(others)), hidden
+
+    def _behind(self, vehicle: str, line: int, sent: Array) -> float:
+        """Those for this line who have passed the loop upstream after the vehicle."""
+        street, before = self._passed.get(vehicle, (None, sent))
+        return float(sent[line] - before[line]) if street == self._streets[line] else 0.0
