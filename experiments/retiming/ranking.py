@@ -91,17 +91,21 @@ class PlanRanking:
         """For each signal that has locked: the delay to expect, as `ModelInputs` has it."""
         leader = self.runs_of([*self.candidates(), self.own][0])[0].figures
         loss = _GRIDLOCK_LOSS * (leader.delay or 0) * leader.trips
-        return {signal: loss * rate for signal, rate in self._lock_rates.items()}
+        return {signal: loss * rate for signal, rate in self._lock_rates_of(self._runs).items()}
 
     @cached_property
     def _lock_rates(self) -> dict[str, float]:
+        """The model does not replay the own plan. Its locks warn the bees, but tell no rate."""
+        return self._lock_rates_of(plan for plan in self._runs if plan != self.own)
+
+    def _lock_rates_of(self, plans: Iterable[Plan]) -> dict[str, float]:
         """A gridlock is too rare for a plan's few runs to tell its risk, so all runs tell it.
 
         It takes two vehicles that each stand before a full street. So its chance at a signal is
         taken to grow with the square of the seconds for which, in the model, they do so there.
         """
         locks, exposure = defaultdict[str, float](float), defaultdict[str, float](float)
-        for entry in (entry for runs in self._runs.values() for entry in runs):
+        for entry in (entry for plan in plans for entry in self._runs[plan]):
             for signal in entry.figures.locked:
                 locks[signal] += 1 / len(entry.figures.locked)
             for signal, seconds in entry.extras["blocked"].items():

@@ -126,3 +126,5 @@ def test_a_gridlock_counts_against_every_plan_that_blocks_there():
     wiser = PlanRanking((None,), [*entries, entry("locks", 60, {"X": 220}, ["X"])])
     assert wiser.candidates() == [("safe",), ("risky",), ("locks",)]
     assert wiser.hazards().keys() == {"X"}
+    warned = PlanRanking((None,), [*entries, entry(None, 90, {}, ["X"])])
+    assert warned.candidates() == [("risky",), ("safe",)] and warned.hazards().keys() == {"X"}
