@@ -75,6 +75,13 @@ def test_jobs_still_open(stored):
     assert ledger.instance(ledger.next_queued()) == utlsp.load(stored / "instance.json")
 
 
+def test_jobs_of_several_kinds_still_open(tmp_path):
+    ledger = Ledger(Path(shutil.copy(STORED / "v10/jobs.sqlite", tmp_path)))
+    analysis, comparison = (detail(ledger.get(j["id"]), None) for j in ledger.page(None, 9, 0)[0])
+    assert analysis.kind == "analyse" and analysis.summary.endswith("22.8 s.")
+    assert (len(comparison.results), comparison.result["delay"]) == (8, 32_020)
+
+
 @pytest.mark.parametrize("folder", sorted(STORED.glob("*/city")), ids=lambda p: p.parent.name)
 def test_runs_in_sumo_still_open(folder, tmp_path):
     delays = report_tables(folder)["delay"]["mean"]
