@@ -21,6 +21,9 @@ _SOON_SECONDS = 10.0
 _PROBABLY_SOMEONE = 0.4
 _TOO_MANY = 2  # Bound for each turn: one more on each side can lock the shortest of streets.
 _TOO_LIKELY = 0.035
+# The maximum red would force a green into a street that the other direction still has. So after
+# this share of it, that direction makes way.
+_OVERDUE_SHARE = 0.6
 
 
 class _Turn(NamedTuple):
@@ -39,6 +42,7 @@ class BlockingTurns:
     def __init__(self, approaches: Approaches, all_seen: bool) -> None:
         self._approaches, self._first_goes = approaches, False
         self._all_seen, self._pairs = all_seen, list(_pairs(approaches))
+        self._red_since: dict[int, float] = {}  # By feeder.
 
     def risky_lights(self, view: TrafficView, arrivals: Array, turns: Turns) -> list[set[int]]:
         """[signal] those that feed one such turn while the other has the street."""
@@ -51,9 +55,12 @@ class BlockingTurns:
         # An empty street is offered to each in turn, so that they never start in the same step.
         self._first_goes = not self._first_goes
         for pair in self._pairs:
+            overdue = [self._is_overdue(side, view) for side in pair]
             if not may_lock([_bound_for(side, counts, turns) for side in pair], self._all_seen):
                 continue
             held = [self._has_the_street(side, view, counts) for side in reversed(pair)]
+            if sum(overdue) == 1:
+                held[overdue.index(False)] = True
             if not any(held):
                 held[self._first_goes] = True
             for number in (
@@ -61,6 +68,16 @@ class BlockingTurns:
             ):
                 lights[approaches.signal_of[number]].add(approaches.connections[number].light)
         return lights
+
+    def _is_overdue(self, direction: _Direction, view: TrafficView) -> bool:
+        approaches, shares = self._approaches, []
+        for number in direction.feeders:
+            signal, light = approaches.lights[number]
+            if view.states[signal][light] != "r":
+                self._red_since[number] = view.time
+            red = view.time - self._red_since.setdefault(number, view.time)
+            shares.append(red / approaches.signals[approaches.signal_of[number]].max_red)
+        return max(shares) > _OVERDUE_SHARE
 
     def _has_the_street(self, direction: _Direction, view: TrafficView, counts: Array) -> bool:
         lights = (self._approaches.lights[number] for number in direction.feeders)
