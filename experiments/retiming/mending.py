@@ -7,8 +7,10 @@ from utlsp.analysis.plan_audit import Breach
 from utlsp.signals.plan import Plan
 from utlsp.signals.ring_sequence import AnySequence
 
-MOST_ROUNDS = 6
-_SEARCHES = 2  # For each signal, before it gets its own programme back.
+MOST_ROUNDS = 8
+# A signal gets its own programme back after so many searches that have not cut its excess by this
+# share. That is a last resort: it breaks the street's coordination, and can cause new breaches.
+_SEARCHES, _PROGRESS = 2, 0.2
 
 
 class Mender:
@@ -17,6 +19,7 @@ class Mender:
     def __init__(self, sequences: Sequence[AnySequence]) -> None:
         self._places = {sequence.name: place for place, sequence in enumerate(sequences)}
         self._tries, self._rounds = Counter[int](), 0
+        self._least: dict[int, float] = {}  # By signal: the least of its rounds' worst excesses.
 
     def next_round(
         self, plan: Plan, breaches: Sequence[Breach], streets: Sequence[Sequence[str]]
@@ -27,15 +30,18 @@ class Mender:
         since they have changed its platoons.
         """
         self._rounds += 1
-        blamed: set[int] = set()
-        for node in {breach.node for breach in breaches}:
-            near = [name for pair in streets if node in pair for name in pair]
-            blamed |= self._timed(plan, [node]) or self._timed(plan, near)
-        self._tries.update(blamed)
+        blamed: dict[int, float] = {}
+        for breach in breaches:
+            near = [name for pair in streets if breach.node in pair for name in pair]
+            for signal in self._timed(plan, [breach.node]) or self._timed(plan, near):
+                blamed[signal] = max(blamed.get(signal, 0.0), breach.excess - 1)
+        for signal, excess in blamed.items():
+            self._tries[signal] += excess >= (1 - _PROGRESS) * self._least.get(signal, 0.0)
+            self._least[signal] = min(excess, self._least.get(signal, excess))
         late = self._rounds > MOST_ROUNDS - _SEARCHES
         back = {signal for signal in blamed if late or self._tries[signal] > _SEARCHES}
         kept = tuple(None if signal in back else timing for signal, timing in enumerate(plan))
-        return kept, sorted(blamed - back)
+        return kept, sorted(blamed.keys() - back)
 
     def _timed(self, plan: Plan, names: Sequence[str]) -> set[int]:
         places = (self._places[name] for name in names if name in self._places)
