@@ -31,6 +31,10 @@ class Channel:
         self.send("solving")
         return max(0.01, _OWN_SHARE * self.seconds_left)
 
+    def unfinished(self, state: str) -> None:
+        """The `progress` of a solver that would be in this state if its time ran out now."""
+        self.progress(f"the time ran out with {state}")
+
     def progress(self, how_far: str) -> None:
         """What the run will say if no schedule comes."""
         self.send("progress", how_far)

@@ -50,14 +50,14 @@ def _solve(channel: Channel, network: Network, seed: int) -> None:
 
     def follow(line: str) -> None:
         if line.startswith("Starting search"):
-            channel.progress("the time ran out with the presolve done, but no schedule")
+            channel.unfinished("the presolve done, but no schedule")
 
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = max(_FEWEST_WORKERS, available_cores())
     solver.parameters.random_seed = seed
     solver.parameters.max_time_in_seconds = channel.begin_solving()
     solver.best_bound_callback = channel.bound
-    channel.progress("the time ran out with the presolve unfinished")
+    channel.unfinished("the presolve unfinished")
     solver.parameters.log_search_progress, solver.parameters.log_to_stdout = True, False
     solver.log_callback = follow
     if solver.solve(model, Reporter()) == cp_model.OPTIMAL:

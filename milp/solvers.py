@@ -23,9 +23,9 @@ _CBC_BOUND = re.compile(
 )
 _CBC_SOLUTION = re.compile(rf"(?:Integer solution of|provided solution with cost) {_NUMBER}")
 _CBC_PROGRESS = {
-    "Continuous objective value is": "the time ran out with the root node unfinished",
-    r"Cbc0010I After ([1-9]\d*) nodes": r"the time ran out with no schedule in \1 nodes",
-    r"Cbc0005I .* ([1-9]\d*) nodes": r"the time ran out with no schedule in \1 nodes",
+    "Continuous objective value is": "the root node unfinished",
+    r"Cbc0010I After ([1-9]\d*) nodes": r"no schedule in \1 nodes",
+    r"Cbc0005I .* ([1-9]\d*) nodes": r"no schedule in \1 nodes",
 }
 # With this few schedules (log2), quick nodes finish the tree sooner than CBC's cuts and strong
 # branching do. With more, the tree cannot be finished, and the cuts are what lifts the bound.
@@ -71,7 +71,7 @@ def cbc_tactics(model: Model) -> list[str]:
 def _cbc(channel: Channel, model: Model, options: dict[str, Any]) -> tuple[bool, float | None]:
     if model.strengthened:
         options["options"] = cbc_tactics(model)
-    channel.progress("the time ran out with the root LP unfinished")
+    channel.unfinished("the root LP unfinished")
     with following_cbc_log(channel) as log:
         return model.problem.solve("cbc", timeLimit=channel.begin_solving(), logPath=log, **options)
 
@@ -87,7 +87,7 @@ def following_cbc_log(channel: Channel) -> Iterator[str]:
             for line in log:
                 for pattern, how_far in _CBC_PROGRESS.items():
                     if incumbent == math.inf and (match := re.match(pattern, line)):
-                        channel.progress(match.expand(how_far))
+                        channel.unfinished(match.expand(how_far))
                 if match := _CBC_SOLUTION.search(line):
                     incumbent = min(incumbent, float(match[1]))
                     channel.progress("stopped before it could hand over its schedule")
@@ -109,7 +109,7 @@ def _highs(channel: Channel, model: Model, options: dict[str, Any]) -> tuple[boo
 
     events = cb.HighsCallbackType
     reported, nodes = -math.inf, 0
-    channel.progress("the time ran out with the root node unfinished")
+    channel.unfinished("the root node unfinished")
 
     def follow(event: int, _message: str, output: Any, control: Any, _data: Any) -> None:
         nonlocal reported, nodes
@@ -120,7 +120,7 @@ def _highs(channel: Channel, model: Model, options: dict[str, Any]) -> tuple[boo
             control.user_interrupt = channel.interrupted.is_set()
         if output.mip_node_count > nodes:
             nodes = output.mip_node_count
-            channel.progress(f"the time ran out with no schedule in {nodes} nodes")
+            channel.unfinished(f"no schedule in {nodes} nodes")
         if output.mip_dual_bound > reported + 0.5:
             reported = output.mip_dual_bound
             channel.bound(reported)

@@ -31,7 +31,7 @@ from utlsp.sumo.writing.plan_files import CONFIGURATION, PLAN, STAND_INS, write_
 from utlsp.system.progress import Progress
 
 _OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 10
-_FEW_PLANS = 10  # With fewer, two searches of a large scenario can differ by a quarter.
+_FEW_PLANS = 10  # Searches that judged fewer have missed gains that longer ones found.
 
 
 @dataclass(frozen=True)
