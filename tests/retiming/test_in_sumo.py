@@ -275,3 +275,20 @@ def test_a_bay_begins_where_its_lane_branches_off(tmp_path):
         for movement, name in movement_names(streets, "A0").items()
     }
     assert (bays["NBT"], bays["NBR"]) == (None, None) and 25 < bays["NBL"] < 50
+
+
+@pytest.mark.parametrize(("through", "left", "overflows"), [(3, 60, False), (60, 4, True)])
+def test_only_its_own_vehicles_overflow_a_bay(tmp_path, through, left, overflows):
+    net = [*ONE_JUNCTION, "--turn-lanes=1", "--turn-lanes.length=40", "--no-turnarounds"]
+    demand = "".join(
+        f'<flow id="{to}" from="bottom0A0" to="{to}" end="600" period="{period}"/>'
+        for to, period in (("A0top0", through), ("A0left0", left))
+    )
+    with problem_of(scenario(tmp_path, net, demand, options={"end": 600})) as problem:
+        result, streets = audited(problem, problem.own), problem.session.area.streets
+        found = measure(streets, problem.signals, result.measures, result.states)
+    [turn] = [row for row in found["approaches"] if row["movement"] == "NBL"]
+    [stood] = [q for m, q in result.measures.queues.items() if m.target == "A0left0"]
+    assert np.percentile(list(stood.elements()), 80) > turn["bay"]
+    assert (turn["queue"] > turn["bay"]) == overflows
+    assert overflows or 5 < turn["queue"] < 15

@@ -120,7 +120,10 @@ def _movements(
     names = movement_names(streets, signal.name)
     for movement, connections in ways.items():
         arrived, lane = measures.arrived[movement], streets.lanes[connections[0].source]
-        queues = list(measures.queues.get(movement, Counter()).elements())
+        bay = streets.bay_length(signal.name, connections)
+        # One whom the through queue keeps out of an empty bay does not overflow it.
+        lengths = measures.queues if bay is None else measures.storage
+        queues = list(lengths.get(movement, Counter()).elements())
         queues += [0] * (round(busy * measures.samples) - len(queues))
         load, served = saturation.of(movement) / busy, measures.served[movement]
         # Whatever its lights allow, a movement that was left behind had no more capacity.
@@ -138,7 +141,7 @@ def _movements(
             saturation=load,
             delay=measures.delay[movement] / arrived,
             queue=float(np.percentile(queues or [0], 95)),
-            bay=streets.bay_length(signal.name, connections),
+            bay=bay,
             vehicles=arrived,
         )
         yield movement, row

@@ -32,6 +32,8 @@ class MovementMeasures:
     delay: dict[Movement, float] = field(default_factory=dict)  # Summed over those that arrived.
     # How often the last of a movement's queued vehicles was how many metres away.
     queues: dict[Movement, Counter[int]] = field(default_factory=dict)
+    # The same, without the metres that other movements' vehicles fill ahead of it.
+    storage: dict[Movement, Counter[int]] = field(default_factory=dict)
     samples: int = 0
     pedestrians: Counter[tuple[str, int]] = field(default_factory=Counter)  # By signal and light.
     pedestrians_wait: dict[tuple[str, int], float] = field(default_factory=dict)

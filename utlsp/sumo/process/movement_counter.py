@@ -16,12 +16,14 @@ _BEYOND_METRES = 40.0
 _QUEUE_GAP_METRES = 50.0
 _QUEUEING_SPEED = 1.4
 _ROUNDING_METRES = 0.1
+_STOP_LINE_GAP_METRES = 1.0  # SUMO's drivers halt this far before it.
 
 
 @dataclass(slots=True)
 class _Vehicle:
     vehicle_class: str
     length: float
+    spacing: float
     # Its first edge, and its wait to depart there, for as long as a stop line may have caused that.
     departure: tuple[str, float] | None
     metres: float = 0.0
@@ -44,11 +46,13 @@ class MovementCounter:
             defaultdict(float),
             defaultdict(float),
         )
-        self._measures.queues = defaultdict(Counter)
+        self._measures.queues, self._measures.storage = defaultdict(Counter), defaultdict(Counter)
         self._vehicles: dict[str, _Vehicle] = {}
         # By first edge and approach.
         self._departures = defaultdict[tuple[str, str], list[tuple[Movement, float]]](list)
         self._queues: dict[str, float] = {}  # The metres of each approach's, by its edge.
+        # All who have joined a movement's present queue, and the metres of one lane that they fill.
+        self._joined: dict[Movement, tuple[set[str], float]] = {}
         self._before: dict[str, tuple[str, int]] = {}  # The crossing that each walker waits at.
         self._kind, self._length = cache(self._read_kind), cache(self._read_length)
 
@@ -74,14 +78,17 @@ class MovementCounter:
                 measures.delay[movement] += lost
                 if slow and lost > 0:  # Nobody loses time at a planned stop.
                     queues[movement] = max(queues.get(movement, 0), ahead + vehicle.length)
+                    self._join(name, vehicle, movement)
             else:
                 vehicle.departure = None
         for name in self._vehicles.keys() - present.keys():
             if (gone := self._vehicles[name]).movement and gone.counted:
                 measures.served[gone.movement] += 1
         self._vehicles, self._queues = present, {}
+        self._joined = {movement: self._joined[movement] for movement in queues}
         for queued, metres in queues.items():
             measures.queues[queued][round(metres)] += 1
+            measures.storage[queued][round(min(metres, self._joined[queued][1]))] += 1
             self._queues[queued.source] = max(self._queues.get(queued.source, 0), metres)
         measures.samples += 1
         if self._streets.crossings:
@@ -98,7 +105,7 @@ class MovementCounter:
                 before = trip.route[: trip.route.index(movement.source) + 1]
                 if sum(map(self._length, before)) < self._reach(movement):
                     departure = trip.route[0], self._now - trip.departure
-                    self._count(_Vehicle(kind, 0.0, departure), movement)
+                    self._count(_Vehicle(kind, 0.0, 0.0, departure), movement)
         # Those at one entry wait in one queue. SUMO routes a trip only when it gets in, and sends
         # it around a jam, so its own wait would be blamed on the turn that avoids the jam.
         for waits in self._departures.values():
@@ -113,7 +120,8 @@ class MovementCounter:
         metres = api.getDistance(name)
         trip = self._note_trip(name, max(0.0, api.getLanePosition(name) - metres))
         departure = trip.route[0], api.getDepartDelay(name)
-        vehicle = _Vehicle(trip.kind.vehicle_class, api.getLength(name), departure, metres)
+        kind = trip.kind
+        vehicle = _Vehicle(kind.vehicle_class, api.getLength(name), kind.spacing, departure, metres)
         self._look_ahead(name, vehicle)
         return vehicle
 
@@ -159,6 +167,14 @@ class MovementCounter:
                 edge, seconds = vehicle.departure
                 self._departures[edge, movement.source].append((movement, seconds))
             vehicle.counted, vehicle.departure = True, None
+
+    def _join(self, name: str, vehicle: _Vehicle, movement: Movement) -> None:
+        if movement not in self._joined:
+            self._joined[movement] = {name}, _STOP_LINE_GAP_METRES + vehicle.length
+        names, metres = self._joined[movement]
+        if name not in names:
+            names.add(name)
+            self._joined[movement] = names, metres + vehicle.spacing
 
     def _reach(self, movement: Movement) -> float:
         return max(REACH_METRES, self._queues.get(movement.source, 0) + _QUEUE_GAP_METRES)
