@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from milp.bounds.ranges import range_bound, tail_reach
-from milp.channel import serve
+from milp.channel import OUT_OF_TIME, serve
 from utlsp.search.run import Run
 from utlsp.system.child import Child, child_process
 
@@ -57,7 +57,7 @@ def listen(
 ) -> str | None:
     """Returns how far the solver got, if it gave no schedule."""
     give_up_at, solving = math.inf, False
-    how_far: str | None = "the time ran out before its model was built"
+    how_far: str | None = f"{OUT_OF_TIME} before its model was built"
     while time.monotonic() < give_up_at:
         if give_up_at == math.inf and run.finished():
             if not solving:
@@ -91,4 +91,6 @@ def listen(
             run.withdraw_bounds()
             run.details["solver_error"] = "its bound passed a real schedule: numerical trouble"
             break
+    if how_far and run.cancel.is_set():
+        how_far = how_far.replace(OUT_OF_TIME, "it was stopped")
     return None if run.proven else how_far

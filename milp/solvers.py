@@ -45,7 +45,7 @@ def solve_milp(
     elif solver == "highs":
         found, optimum = _highs(channel, model, options)
     else:
-        channel.progress(f"{solver} found no schedule in the time")
+        channel.unfinished(f"no schedule from {solver}")
         found, optimum = model.problem.solve(solver, timeLimit=channel.begin_solving(), **options)
     if found:
         channel.schedule(model.stages())

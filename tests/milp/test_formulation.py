@@ -106,7 +106,7 @@ def test_cbc_stopped_in_its_root_lp_says_so():
 
     instance = utlsp.load("grid-5x5-60s")
     result = utlsp.solve(instance, "milp", seconds=200, observer=stop_once_cbc_runs)
-    assert result.details == {"note": "the time ran out with the root LP unfinished"}
+    assert result.details == {"note": "it was stopped with the root LP unfinished"}
 
 
 def test_the_first_bound_knows_that_one_of_two_streets_must_wait():
