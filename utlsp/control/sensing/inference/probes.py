@@ -28,6 +28,14 @@ class LineCounts(NamedTuple):
     sent: Array  # and so many have been since the begin.
 
 
+class _Queued(NamedTuple):
+    vehicle: str
+    line: int
+    place: float  # How many fit between it and the stop line.
+    stops: bool  # Whether it stands or comes to a halt, rather than moving up.
+    new: bool  # Whether it has just joined.
+
+
 class Probes:
     def __init__(self, approaches: Approaches, loops: Loops, line_of: Array) -> None:
         self._approaches, self._line_of = approaches, line_of
@@ -90,36 +98,42 @@ class Probes:
 
         Returns the others; and for each line, how many are known to stand beyond its loop upstream.
         """
-        earlier, self._queued, others = self._queued, {}, defaultdict(list)
-        speeds, self._speeds = (
-            self._speeds,
-            {v.id: v.speed for on_lane in seen.vehicles.values() for v in on_lane},
-        )
-        lengths, hidden = queues.at_least.sum(axis=1) + counts.possible, np.zeros(len(self._lines))
-        spacing = self._approaches.traffic.queue_spacing
+        others, queued = self._sort_out(seen, queues, counts.possible)
+        hidden, spacing = np.zeros(len(self._lines)), self._approaches.traffic.queue_spacing
+        for name, line, place, stops, new in queued:
+            length, exact = max(place - counts.gone[line] if stops else 0.0, min(1.0, place)), new
+            if stops and counts.watched[line]:
+                # The loop will still count those beyond it. Of those whom it has counted, some
+                # are behind this vehicle, and some are not yet due in the queue.
+                beyond = max(0.0, place - self._lines[line].upstream_metres / spacing)
+                hidden[line], exact = max(hidden[line], beyond), new and not beyond
+                behind = self._behind(name, line, counts.sent) if exact else 0.0
+                length += behind - beyond - counts.coming[line]
+            queues.settle(line, max(0, round(length)), _TRUST, exact)
+        return others, hidden
+
+    def _sort_out(
+        self, seen: TrafficView, queues: Queues, possible: Array
+    ) -> tuple[TrafficView, list[_Queued]]:
+        """Those who are in no queue, and those who are. They join their lane's longest."""
+        lengths = queues.at_least.sum(axis=1) + possible
+        spacing, others, queued = self._approaches.traffic.queue_spacing, defaultdict(list), []
         for lane, vehicles in seen.vehicles.items():
             lines = self._lines_after.get(lane, {})
             line = max(lines, key=lengths.__getitem__, default=0)
             for vehicle in vehicles:
                 # One who sets out is slow too.
-                stops = vehicle.speed <= min(QUEUE_SPEED, speeds.get(vehicle.id, -1.0))
+                stops = vehicle.speed <= min(QUEUE_SPEED, self._speeds.get(vehicle.id, -1.0))
                 # One step can take a vehicle across a small junction, into the next queue's street.
-                stays = earlier.get(vehicle.id) == self._streets[line]
-                if not (lines and counts.possible[line] and (stops or stays)) or vehicle.at_stop:
+                stays = self._queued.get(vehicle.id) == self._streets[line]
+                if lines and possible[line] and (stops or stays) and not vehicle.at_stop:
+                    place = (lines[line] - vehicle.position - 1) / spacing
+                    queued.append(_Queued(vehicle.id, line, place, stops, not stays))
+                else:
                     others[lane].append(vehicle)
-                    continue
-                self._queued[vehicle.id] = self._streets[line]
-                place, exact = (lines[line] - vehicle.position - 1) / spacing, not stays
-                length = max(place - counts.gone[line] if stops else 0.0, min(1.0, place))
-                if stops and counts.watched[line]:
-                    # The loop will still count those beyond it. Of those whom it has counted, some
-                    # are behind this vehicle, and some are not yet due in the queue.
-                    beyond = max(0.0, place - self._lines[line].upstream_metres / spacing)
-                    hidden[line], exact = max(hidden[line], beyond), exact and not beyond
-                    behind = self._behind(vehicle.id, line, counts.sent) if exact else 0.0
-                    length += behind - beyond - counts.coming[line]
-                queues.settle(line, max(0, round(length)), _TRUST, exact)
-        return replace(seen, vehicles=dict(others)), hidden
+        self._queued = {each.vehicle: self._streets[each.line] for each in queued}
+        self._speeds = {v.id: v.speed for on_lane in seen.vehicles.values() for v in on_lane}
+        return replace(seen, vehicles=dict(others)), queued
 
     def _behind(self, vehicle: str, line: int, sent: Array) -> float:
         """Those for this line who have passed the loop upstream after the vehicle."""
