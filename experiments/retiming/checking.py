@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cluster.worker import Task
-from experiments.retiming import tasks
+from experiments.retiming import tasks, verdict
 from experiments.retiming.plan_runs import CHECK, PlanRun, PlanRuns
 from utlsp.analysis.measured import MeasuredMovement
 from utlsp.signals.plan import Plan
 
 DEMANDS = (1.0, 0.9, 1.1)
-FEWEST_SEEDS, _MOST_SEEDS = 5, 20
+FEWEST_SEEDS, _DECIDING_SEEDS, _MOST_SEEDS = 5, 10, 20
 _MEASURED_SEEDS = 2
 _FIRST_SEED = 1_001
 _SHARE_OF_THE_TIME, _AUDIT_SHARE = 0.15, 0.04
@@ -49,6 +49,17 @@ def checks_of(plan: Plan, seeds: int) -> list[Check]:
         for demand in DEMANDS
         for number in range(seeds if demand == 1 else seeds // 2)
     ]
+
+
+def deciding_checks(stored: PlanRuns, own: Plan, plan: Plan) -> list[Check]:
+    """Those of both plans on more seeds, if a few have left a large gain in doubt."""
+    done = finished(stored)
+    seeds = [check.seed for check in done if check.plan == plan and check.demand == 1]
+    before, after = (
+        [done[Check(side, seed, 1.0)].figures.delay or 0 for seed in seeds] for side in (own, plan)
+    )
+    wanted = range(_FIRST_SEED, _FIRST_SEED + _DECIDING_SEEDS * verdict.is_undecided(before, after))
+    return [Check(side, seed, 1.0) for seed in wanted for side in (own, plan)]
 
 
 def finished(stored: PlanRuns) -> dict[Check, PlanRun]:

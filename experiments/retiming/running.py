@@ -46,7 +46,7 @@ class Retimer:
 
     def run(self) -> Plan | None:
         """The best plan, with all its checks in the store. None if it was stopped first."""
-        own, ranked = self._problem.own, self._ranked
+        own, ranked, stored = self._problem.own, self._ranked, self._stored
         if not ranked.runs_of(own) and (first := self._colony.next_task(0, 0, 0)):
             self._pool.waiting.append(first)
             self._submit(checking.checks_of(own, checking.FEWEST_SEEDS))
@@ -58,13 +58,16 @@ class Retimer:
         self._measured_seeds = checking.measured_seeds(self._seconds * self._cores, run_seconds)
         self._submit(checking.checks_of(own, seeds))
         # An earlier call may have had time for more.
-        checks = [c for c in [*checking.finished(self._stored), *self._checks()] if c.plan == own]
+        checks = [c for c in [*checking.finished(stored), *self._checks()] if c.plan == own]
         self._search(len(checks))
         if self._cancel.is_set():
             return None
         best = self._within_rules(ranked.candidates()[0], checks)
         self._submit([check._replace(plan=best) for check in checks])
         self._work_until(lambda: not self._checks(), "checking the best plan on new seeds")
+        if not self._cancel.is_set():
+            self._submit(checking.deciding_checks(stored, own, best))
+            self._work_until(lambda: not self._checks(), "checking an unsure gain on more seeds")
         return None if self._cancel.is_set() else best
 
     def _search(self, checks: int) -> None:

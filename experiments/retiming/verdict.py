@@ -22,6 +22,7 @@ GAIN_TITLES = {
     "plan_pedestrians": "pedestrians, plan",
 }
 _LONGER_SECONDS = 2.0
+_LARGE_GAIN = 0.1  # As a share of the own delay. It is worth running past the time for.
 
 
 def by_seed(runs: Sequence[CheckRun], figure: str) -> pd.DataFrame:
@@ -53,10 +54,19 @@ def gains(runs: Sequence[CheckRun]) -> pd.DataFrame:
 
 
 def beats_own(runs: Sequence[CheckRun]) -> bool:
+    delays = by_seed(runs, "delay").dropna().loc[1.0]
+    return _is_sure(delays["own"] - delays["plan"]) and not any(run.breaches for run in runs)
+
+
+def is_undecided(own: Sequence[float], plan: Sequence[float]) -> bool:
+    """Whether these delays, seed by seed, show a large gain that is not yet sure."""
+    gain = pd.Series(own) - pd.Series(plan)
+    return bool(gain.sum() > _LARGE_GAIN * sum(own)) and not _is_sure(gain)
+
+
+def _is_sure(gain: pd.Series) -> bool:
     """Winning every seed counts too: one gridlock of the own plan makes the interval wide."""
-    usual = gains(runs).loc[1.0]
-    wins = usual["gain"] > usual["half_width"] or usual["seeds_won"] == usual["seeds"]
-    return bool(wins and not any(run.breaches for run in runs))
+    return bool(gain.mean() > half_width(gain) or (gain > 0).all())
 
 
 def movements_of(result: RetimingResult) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """Which plan wins, and what is said of it."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import experiments
 from experiments.retiming import verdict
-from experiments.retiming.plan_runs import SEARCH, PlanRun
+from experiments.retiming.checking import deciding_checks
+from experiments.retiming.plan_runs import CHECK, SEARCH, PlanRun
 from experiments.retiming.race import Race
 from experiments.retiming.ranking import PlanRanking
 from experiments.retiming.result import CheckRun, Crossing, read_result, save_result
@@ -52,6 +54,23 @@ def test_the_gain_is_taken_seed_by_seed():
 )
 def test_a_plan_must_be_safe_and_surely_better(plan, breaches, adopted):
     assert verdict.beats_own(runs([50] * 5, plan, breaches)) == adopted
+
+
+@pytest.mark.parametrize(
+    ("plan", "undecided"),
+    [
+        ([91, 96, 151, 90, 94], True),
+        ([91, 96, 149, 90, 94], False),
+        ([130, 150, 151, 220, 160], False),
+    ],
+)
+def test_only_a_large_gain_that_is_unsure_gets_more_seeds(plan, undecided):
+    own = [138, 143, 150, 241, 166]
+    figures = runs(own, plan)
+    entries = [PlanRun(CHECK, (run.side,), 1001 + run.seed, 1.0, 1.0, run, {}) for run in figures]
+    more = deciding_checks(SimpleNamespace(entries=entries), ("own",), ("plan",))
+    assert len(more) == 20 * undecided
+    assert not (undecided and verdict.beats_own(figures))
 
 
 def test_whoever_is_worse_off_is_named(tmp_path):
