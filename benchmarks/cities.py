@@ -28,7 +28,6 @@ SAFETY = [
     "emergency_brakings",
 ]
 PLANNING = ["fallbacks", "plan_seconds_mean", "plan_seconds_max"]
-PLANNING += [f"queue_error_{lead}s{kind}" for lead in (5, 20) for kind in ("", "_naive")]
 
 
 def measure(name: str, out: Path) -> pd.DataFrame:
