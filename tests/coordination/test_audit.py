@@ -10,8 +10,8 @@ from utlsp.files.utdf.table import Table
 from utlsp.files.utdf.writing import edited
 
 
-def breaches(new, old=EXAMPLE, retimed=None):
-    before, after = network_of(old), network_of(new)
+def breaches(new, old=EXAMPLE, retimed=None, **demand):
+    before, after = network_of(old, **demand), network_of(new, **demand)
     found = audit_timing((Table(old), Table(new)), (before, after), set(retimed or before.plans))
     return found + audit_traffic(evaluate(before).groups, evaluate(after).groups, before.roads)
 

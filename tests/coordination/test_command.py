@@ -29,9 +29,12 @@ def order(plan):
 
 def test_the_command_writes_a_plan_that_gains_in_sumo(cli, tmp_path):
     file = replaced(tmp_path / "a.csv", "Alder Street", "=1+<b>")
-    found = cli("retime", file, "--out", "out", "--evaluations", 200_000, "--check", "--json")
+    # Half of the traffic makes the runs in SUMO shorter.
+    options = "--evaluations", 200_000, "--growth", 0.5, "--check", "--json"
+    found = cli("retime", file, "--out", "out", *options)
     new = network_of(tmp_path / found["plan"]).plans
-    assert breaches(tmp_path / found["plan"], file) == [] and "a gain of" in found["summary"]
+    assert breaches(tmp_path / found["plan"], file, growth=0.5) == []
+    assert "a gain of" in found["summary"]
     assert len(found["check"]) == 5 and np.mean([row["gain"] for row in found["check"]]) > 0
     assert len(found["cycles"]) > 5
     book = openpyxl.load_workbook(tmp_path / found["sheets"][1])
@@ -46,7 +49,7 @@ def test_the_command_writes_a_plan_that_gains_in_sumo(cli, tmp_path):
     for page in (found["report"], found["sheets"][0]):
         text = (tmp_path / page).read_text()
         assert "=1+&lt;b&gt;" in text and "<b>" not in text
-    again = experiments.analyse(tmp_path / found["plan"], against=file).lane_groups
+    again = experiments.analyse(tmp_path / found["plan"], against=file, growth=0.5).lane_groups
     written = pd.read_csv(tmp_path / "out/lane_groups.csv")
     assert list(written["delay"]) == pytest.approx(list(again["delay"]), abs=0.051)
     assert list(pd.read_parquet(tmp_path / "out/runs")["evaluations"]) == [200_000]
