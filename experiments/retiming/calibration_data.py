@@ -84,6 +84,13 @@ class CalibrationData:
                 limit = _TIGHTER * delays[movement] / breach.excess
                 self._tightened[movement] = min(limit, self._tightened.get(movement, limit))
 
+    def tighten_waits(self, breaches: Sequence[Breach]) -> None:
+        """A wait that is still too long after a search shows that the models underrate it."""
+        limits = self.longest_waits()
+        for breach in (breach for breach in breaches if breach.rule == Rule.wait):
+            if movement := self._named().get((breach.node, breach.group)):
+                self._tightened[movement] = _TIGHTER * limits[movement]
+
     def delays_of(self, plan: Plan, movements: Sequence[MeasuredMovement]) -> MeasuredDelays:
         """From the movements of some runs."""
         named, means = self._named(), {(g.node, g.group): g.delay for g in mean_groups(movements)}

@@ -33,6 +33,8 @@ _SOURCES = 4
 _COMMON_CYCLES = 8
 _FEWEST_SEARCHES = 12
 _SECONDS_FOR_A_SIGNAL, _SECONDS_TO_MEND = 0.6, 1.0
+# Where SUMO is slow, a plan should be well thought out before it is judged.
+_LEAST_SHARE_OF_A_RUN = 0.5
 # The search has three periods, which end at these shares of its time;
 _PERIODS = 0.3, 0.75
 # and in each, these shares of the bees are scouts, employed bees and onlookers.
@@ -54,6 +56,7 @@ class PlanColony:
         self._busy: set[Plan] = set()
         self._by_replay: dict[Plan, bool] = {}  # Or else the flow model has made it.
         self._task_numbers = itertools.count(len(known))
+        self._mends_by_replay = itertools.cycle((False, True))
 
     def next_task(self, progress: float, core_seconds: float, left: float) -> Task | None:
         """`progress` is the share that has gone of the search's `core_seconds`.
@@ -67,9 +70,8 @@ class PlanColony:
         if not self.calibration.own_states:
             return None
         run, sources = ranked.run_seconds(), ranked.candidates()[:_SOURCES]
-        # Where SUMO is slow, a plan should be well thought out before it is judged.
-        seconds = max(_SECONDS_FOR_A_SIGNAL * len(self._sequences), run / 2)
-        seconds = min(seconds, max(core_seconds / _FEWEST_SEARCHES, run / 2))
+        seconds = min(_SECONDS_FOR_A_SIGNAL * len(self._sequences), core_seconds / _FEWEST_SEARCHES)
+        seconds = max(seconds, _LEAST_SHARE_OF_A_RUN * run)
         too_late = bool(sources) and left < seconds + run
         undecided = ranked.undecided(progress, core_seconds) if period else []
         for plan in [*undecided, *sources[:2] * too_late]:
@@ -98,11 +100,17 @@ class PlanColony:
         breaches: Sequence[Breach],
         movements: Sequence[MeasuredMovement],
     ) -> Task:
-        """A search at these signals alone, under tighter limits where the plan breaks a rule."""
+        """A search at these signals alone, under tighter limits where the plan breaks a rule.
+
+        The models take turns, since each tends to find its own last plan again.
+        """
         self.calibration.tighten(breaches, movements)
-        task = self._search_task(_SECONDS_TO_MEND * (1 + len(signals)), plan)
+        self.calibration.tighten_waits(breaches)
+        least = _LEAST_SHARE_OF_A_RUN * self._ranked.run_seconds()
+        task = self._search_task(max(_SECONDS_TO_MEND * (1 + len(signals)), least), plan)
         seen = [self.calibration.delays_of(plan, movements), *task.measurements]
-        return self._flight(MENDING, bees.search, task._replace(signals=signals, measurements=seen))
+        task = task._replace(signals=signals, measurements=seen, replay=next(self._mends_by_replay))
+        return self._flight(MENDING, bees.search, task)
 
     def receive(self, key: Any, value: Any) -> list[PlanRun]:
         """What is new for the store."""

@@ -62,12 +62,12 @@ class PlanRanking:
         return ours <= _PROMISING * best
 
     def without_breach(self) -> list[Plan]:
-        """The candidates whose runs break no rule, and that have most of the leader's gain."""
+        """The candidates whose runs break no rule and never lock, with most of the best gain."""
         own, best = (self.race.mean(plan) for plan in (self.own, self.candidates()[0]))
         return [
             plan
             for plan in self.candidates()
-            if not self.excesses(plan)
+            if not (self.excesses(plan) or any(run.figures.locked for run in self.runs_of(plan)))
             and own - self.race.mean(plan) > _MOST_OF_THE_GAIN * (own - best)
         ]
 

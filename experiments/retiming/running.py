@@ -24,6 +24,7 @@ from utlsp.system.progress import Progress
 
 _REPORT_SECONDS, _REPORT_SECONDS_FOR_A_SIGNAL = 4.0, 0.6
 _MENDING_ROUNDS = 2  # That time is kept for, if the leader breaks a rule.
+_MODELS = 2  # If one finds no other plan, the other searches before the round counts.
 
 
 class Retimer:
@@ -146,7 +147,9 @@ class Retimer:
             self._pool.waiting.append(first)
             self._work_until(lambda: not self._under_way(), "running the own plan")
             self._searching = False
-        if colony.calibration.own_states:
+        for _ in range(_MODELS):
+            if found != plan or not colony.calibration.own_states:
+                break
             self._pool.waiting.append(colony.mending_task(plan, *where))
             for ended in self._pool.drain(self._cancel):
                 self._receive(ended, "mending the plan where a movement waits too long")

@@ -68,13 +68,14 @@ def test_a_signal_is_searched_on_while_its_excess_shrinks():
 
 
 def test_a_plan_that_breaks_a_rule_must_gain_more_to_lead():
-    def entry(plan, delay, *excesses):
-        extras = {"blocked": {}, "excesses": excesses}
-        return PlanRun(SEARCH, (plan,), 1, 1.0, 1.0, RunFigures(delay=delay, trips=9), extras)
+    def entry(plan, delay, *excesses, **figures):
+        extras, figures = {"blocked": {}, "excesses": excesses}, figures | {"delay": delay}
+        return PlanRun(SEARCH, (plan,), 1, 1.0, 1.0, RunFigures(**figures, trips=9), extras)
 
     entries = [entry(None, 100), entry("unfair", 50, 3.0), entry("fair", 52), entry("poor", 90)]
     ranked = PlanRanking((None,), entries)
     assert ranked.candidates()[:2] == [("fair",), ("unfair",)]
+    ranked.add(entry("locking", 56, locked=["X"]))
     assert ranked.without_breach() == [("fair",)]
     ranked.add(entry("fair", 52, 3.0))
     assert ranked.candidates()[0] == ("unfair",)
@@ -91,6 +92,15 @@ def test_the_search_counts_a_breach_that_the_first_seed_does_not_show():
     assert calibration.breaches(plan) == []
     calibration.add_movements(plan, 2, judged(200))
     assert [breach.rule for breach in calibration.breaches(plan)] == [Rule.wait]
+
+
+def test_a_wait_that_stays_too_long_gets_a_tighter_limit_in_each_round():
+    calibration = CalibrationData((None,))
+    calibration._own_movements, limits = {"key": row()[0]}, []
+    for _ in range(3):
+        limits.append(calibration.longest_waits()["key"])
+        calibration.tighten_waits(audit_measured(row(), row(delay=100)))
+    assert limits == pytest.approx([85.5, 76.95, 69.255])
 
 
 def test_a_models_limit_leaves_it_the_room_that_sumo_has():
