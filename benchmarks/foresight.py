@@ -43,9 +43,8 @@ def for_itself(instance: utlsp.Instance, name: str, schedule: Schedule) -> utlsp
         s if s.id == name else s.model_copy(update={"allowed": [[n] for n in schedule[s.id]]})
         for s in instance.intersections
     ]
-    return utlsp.Instance.model_validate(
-        dict(instance) | {"links": links, "intersections": signals}
-    )
+    fields = {field: getattr(instance, field) for field in utlsp.Instance.model_fields}
+    return utlsp.Instance.model_validate(fields | {"links": links, "intersections": signals})
 
 
 def joint_over_separate(file: Path, seed: int) -> float:
