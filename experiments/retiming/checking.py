@@ -54,12 +54,17 @@ def checks_of(plan: Plan, seeds: int) -> list[Check]:
 def deciding_checks(stored: PlanRuns, own: Plan, plan: Plan) -> list[Check]:
     """Those of both plans on more seeds, if a few have left a large gain in doubt."""
     done = finished(stored)
-    seeds = [check.seed for check in done if check.plan == plan and check.demand == 1]
-    before, after = (
-        [done[Check(side, seed, 1.0)].figures.delay or 0 for seed in seeds] for side in (own, plan)
-    )
-    wanted = range(_FIRST_SEED, _FIRST_SEED + _DECIDING_SEEDS * verdict.is_undecided(before, after))
-    return [Check(side, seed, 1.0) for seed in wanted for side in (own, plan)]
+    # An interruption may have left a seed with only one of the two.
+    pairs = [(c._replace(plan=own), c) for c in done if c.plan == plan and c.demand == 1]
+    pairs = [pair for pair in pairs if pair[0] in done]
+    before, after = ([done[pair[side]].figures.delay or 0 for pair in pairs] for side in (0, 1))
+    if not verdict.is_undecided(before, after):
+        return []
+    return [
+        Check(side, _FIRST_SEED + number, 1.0)
+        for number in range(_DECIDING_SEEDS)
+        for side in (own, plan)
+    ]
 
 
 def finished(stored: PlanRuns) -> dict[Check, PlanRun]:

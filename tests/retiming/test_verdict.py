@@ -71,6 +71,8 @@ def test_only_a_large_gain_that_is_unsure_gets_more_seeds(plan, undecided):
     more = deciding_checks(SimpleNamespace(entries=entries), ("own",), ("plan",))
     assert len(more) == 20 * undecided
     assert not (undecided and verdict.beats_own(figures))
+    interrupted = SimpleNamespace(entries=[*entries, entries[-1]._replace(seed=1006)])
+    assert deciding_checks(interrupted, ("own",), ("plan",)) == more
 
 
 def test_whoever_is_worse_off_is_named(tmp_path):
