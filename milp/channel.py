@@ -13,7 +13,6 @@ _OWN_SHARE = 0.97
 # Solvers work to tolerances of about 1e-7 a row, and logs print six digits.
 _RELATIVE_ERROR = 1e-5
 _ABSOLUTE_ERROR = 1e-3
-OUT_OF_TIME = "the time ran out"
 
 
 class Channel:
@@ -33,8 +32,8 @@ class Channel:
         return max(0.01, _OWN_SHARE * self.seconds_left)
 
     def unfinished(self, state: str) -> None:
-        """The `progress` of a solver that would be in this state if its time ran out now."""
-        self.progress(f"{OUT_OF_TIME} with {state}")
+        """The `progress` of a solver that would be in this state if it had to end now."""
+        self.send("unfinished", state)
 
     def progress(self, how_far: str) -> None:
         """What the run will say if no schedule comes."""

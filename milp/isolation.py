@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from milp.bounds.ranges import range_bound, tail_reach
-from milp.channel import OUT_OF_TIME, serve
+from milp.channel import serve
 from utlsp.search.run import Run
 from utlsp.system.child import Child, child_process
 
@@ -57,7 +57,8 @@ def listen(
 ) -> str | None:
     """Returns how far the solver got, if it gave no schedule."""
     give_up_at, solving = math.inf, False
-    how_far: str | None = f"{OUT_OF_TIME} before its model was built"
+    how_far: str | None = "before its model was built"
+    cut_short = True  # Then `how_far` lacks its cause, which is known only at the end.
     while time.monotonic() < give_up_at:
         if give_up_at == math.inf and run.finished():
             if not solving:
@@ -76,7 +77,9 @@ def listen(
             case "solving":
                 solving = True
             case "progress":
-                how_far = how_far and content
+                how_far, cut_short = how_far and content, False
+            case "unfinished":
+                how_far, cut_short = how_far and f"with {content}", True
             case "schedule":
                 take(content)
                 how_far = None
@@ -91,6 +94,6 @@ def listen(
             run.withdraw_bounds()
             run.details["solver_error"] = "its bound passed a real schedule: numerical trouble"
             break
-    if how_far and run.cancel.is_set():
-        how_far = how_far.replace(OUT_OF_TIME, "it was stopped")
+    if how_far and cut_short:
+        how_far = f"{'it was stopped' if run.cancel.is_set() else 'the time ran out'} {how_far}"
     return None if run.proven else how_far
