@@ -77,19 +77,20 @@ class CalibrationData:
         }
 
     def tighten(self, breaches: Sequence[Breach], movements: Sequence[MeasuredMovement]) -> None:
-        """A shorter wait means a shorter queue and less load, so it serves those rules too."""
-        delays = self.delays_of(self._own, movements).delays
-        for breach in (breach for breach in breaches if breach.rule != Rule.wait):
-            if movement := self._named().get((breach.node, breach.group)):
+        """Lowers the limit on the wait of each movement that breaks a rule.
+
+        A wait that is still too long after a search shows that the models underrate it. A shorter
+        wait than in the `movements` means a shorter queue and less load, for the other rules.
+        """
+        named, delays = self._named(), self.delays_of(self._own, movements).delays
+        for breach in sorted(breaches, key=lambda breach: breach.rule == Rule.wait):
+            if not (movement := named.get((breach.node, breach.group))):
+                continue
+            if breach.rule == Rule.wait:
+                self._tightened[movement] = _TIGHTER * self.longest_waits()[movement]
+            else:
                 limit = _TIGHTER * delays[movement] / breach.excess
                 self._tightened[movement] = min(limit, self._tightened.get(movement, limit))
-
-    def tighten_waits(self, breaches: Sequence[Breach]) -> None:
-        """A wait that is still too long after a search shows that the models underrate it."""
-        limits = self.longest_waits()
-        for breach in (breach for breach in breaches if breach.rule == Rule.wait):
-            if movement := self._named().get((breach.node, breach.group)):
-                self._tightened[movement] = _TIGHTER * limits[movement]
 
     def delays_of(self, plan: Plan, movements: Sequence[MeasuredMovement]) -> MeasuredDelays:
         """From the movements of some runs."""

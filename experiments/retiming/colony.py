@@ -23,7 +23,7 @@ from experiments.retiming.ranking import FIRST_SEED, PlanRanking
 from experiments.retiming.request import RetimingProblem
 from experiments.retiming.tasks import RetimingJob
 from utlsp.analysis.measured import MeasuredMovement
-from utlsp.analysis.plan_audit import Breach
+from utlsp.analysis.plan_audit import Breach, Rule
 from utlsp.signals.plan import Plan, StageSequence
 from utlsp.signals.programme import Logic
 from utlsp.sumo.results.jams import GRIDLOCK_SECONDS
@@ -105,7 +105,6 @@ class PlanColony:
         The models take turns, since each tends to find its own last plan again.
         """
         self.calibration.tighten(breaches, movements)
-        self.calibration.tighten_waits(breaches)
         least = _LEAST_SHARE_OF_A_RUN * self._ranked.run_seconds()
         task = self._search_task(max(_SECONDS_TO_MEND * (1 + len(signals)), least), plan)
         seen = [self.calibration.delays_of(plan, movements), *task.measurements]
@@ -136,7 +135,9 @@ class PlanColony:
             if calibration.own_states and [plan] == ranked.candidates()[:1]:
                 self._propose(self._given_back(plan), self._blocked.get(plan, {}))
         if breaches and ranked.is_promising(plan):
-            calibration.tighten(breaches, calibration.movements(plan))
+            # The models know the limits on waits already, so only mending lowers those.
+            others = [breach for breach in breaches if breach.rule != Rule.wait]
+            calibration.tighten(others, calibration.movements(plan))
         return entries
 
     def _search_task(self, seconds: float, start: Plan) -> SearchTask:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from experiments.retiming.calibration_data import CalibrationData
+from experiments.retiming.colony import PlanColony
 from experiments.retiming.mending import Mender
 from experiments.retiming.plan_runs import SEARCH, PlanRun
 from experiments.retiming.ranking import PlanRanking
@@ -99,8 +100,19 @@ def test_a_wait_that_stays_too_long_gets_a_tighter_limit_in_each_round():
     calibration._own_movements, limits = {"key": row()[0]}, []
     for _ in range(3):
         limits.append(calibration.longest_waits()["key"])
-        calibration.tighten_waits(audit_measured(row(), row(delay=100)))
+        calibration.tighten(audit_measured(row(), row(delay=100)), row(delay=100))
     assert limits == pytest.approx([85.5, 76.95, 69.255])
+
+
+def test_the_models_take_turns_at_mending(monkeypatch):
+    monkeypatch.setattr(CalibrationData, "model_demand", lambda *_: None)
+    own_run = PlanRun(SEARCH, (None,), 1, 1.0, 30.0, RunFigures(delay=60, trips=9), {"blocked": {}})
+    job = SimpleNamespace(request=SimpleNamespace(seed=0))
+    problem = SimpleNamespace(sequences=[], own=(None,))
+    colony = PlanColony(job, problem, PlanRanking(problem.own, [own_run]))
+    searches = [colony.mending_task(("plan",), [0], [], []).arguments[-1] for _ in range(4)]
+    assert [search.replay for search in searches] == [False, True, False, True]
+    assert {search.seconds for search in searches} == {15.0}
 
 
 def test_a_models_limit_leaves_it_the_room_that_sumo_has():
