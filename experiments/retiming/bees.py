@@ -22,6 +22,7 @@ from utlsp.retiming.calibration import MeasuredDelays, calibrate, with_limits
 from utlsp.retiming.forage import forage, nudge, until
 from utlsp.retiming.model import ModelInputs, QueueModel
 from utlsp.retiming.network import QueueNetwork, build_network
+from utlsp.retiming.resharing import reshare
 from utlsp.signals.audit import States
 from utlsp.signals.plan import Plan, StageSequence
 from utlsp.streets.measures import MovementMeasures
@@ -119,6 +120,17 @@ def small_step(
         some = chance.sample(others, min(len(others), 1 + int(chance.expovariate(0.7))))
         plan = _anneal(job, model_demand, task, some, *_STEP)
     return FoundPlan(plan, _blocked(job, model, plan), {}, by_replay)
+
+
+def least_change(
+    control: Control, job: RetimingJob, model_demand: ModelDemand, task: SearchTask
+) -> FoundPlan:
+    """Moves only as much green as the limits on waits need, at the signals that have stages."""
+    if not (_flow_problem(job, model_demand).has_traffic and (signals := _replayed(job, task))):
+        return FoundPlan(task.start, {}, {})
+    inputs = _model_inputs(job, model_demand, task)
+    plan = reshare(inputs, task.measurements[0], task.longest_waits, signals)
+    return FoundPlan(plan, _blocked(job, QueueModel(inputs), plan), {}, by_replay=True)
 
 
 def _replayed(job: RetimingJob, task: SearchTask) -> list[int]:

@@ -1,5 +1,6 @@
 """The runs on which a plan is accepted. The search sees neither their seeds nor their delays."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +84,7 @@ def movements(stored: PlanRuns, plan: Plan) -> list[MeasuredMovement]:
     return [MeasuredMovement(**row) for run in measured(stored, plan) for row in run["approaches"]]
 
 
-def checked_after(stored: PlanRuns, plan: Plan) -> Plan | None:
-    """What an earlier call has made of a plan that broke a rule."""
+def checked_after(stored: PlanRuns, tried: Sequence[Plan]) -> Plan | None:
+    """What an earlier call has tried next, after these plans had broken a rule."""
     plans = list(dict.fromkeys(check.plan for check in finished(stored) if any(check.plan)))
-    return next(iter(plans[plans.index(plan) + 1 :]), None)
+    return next((plan for plan in plans[plans.index(tried[0]) :] if plan not in tried), None)

@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,23 +93,29 @@ class PlanColony:
             task, bee = self._search_task(seconds, sources[0]), bees.small_step
         return self._flight(("search", number), bee, task)
 
-    def mending_task(
+    def mending_tasks(
         self,
         plan: Plan,
         signals: Sequence[int],
         breaches: Sequence[Breach],
         movements: Sequence[MeasuredMovement],
-    ) -> Task:
-        """A search at these signals alone, under tighter limits where the plan breaks a rule.
+        first: bool,
+    ) -> Iterator[Task]:
+        """Searches at these signals alone, under tighter limits. One that finds a plan is enough.
 
-        The models take turns, since each tends to find its own last plan again.
+        The `first` try at a plan only moves some green. After that the models take turns, since
+        each tends to find its own last plan again.
         """
-        self.calibration.tighten(breaches, movements)
+        if first:
+            self.calibration.tighten(breaches, movements)
         least = _LEAST_SHARE_OF_A_RUN * self._ranked.run_seconds()
         task = self._search_task(max(_SECONDS_TO_MEND * (1 + len(signals)), least), plan)
         seen = [self.calibration.delays_of(plan, movements), *task.measurements]
-        task = task._replace(signals=signals, measurements=seen, replay=next(self._mends_by_replay))
-        return self._flight(MENDING, bees.search, task)
+        task = task._replace(signals=signals, measurements=seen)
+        if first:
+            yield self._flight(MENDING, bees.least_change, task._replace(replay=True))
+        for replay in itertools.islice(self._mends_by_replay, 2):
+            yield self._flight(MENDING, bees.search, task._replace(replay=replay))
 
     def receive(self, key: Any, value: Any) -> list[PlanRun]:
         """What is new for the store."""

@@ -20,6 +20,13 @@ class Mender:
         self._places = {sequence.name: place for place, sequence in enumerate(sequences)}
         self._tries, self._rounds = Counter[int](), 0
         self._least: dict[int, float] = {}  # By signal: the least of its rounds' worst excesses.
+        self._searched: tuple[Plan, float] | None = None  # The last start, with its total excess.
+
+    def start_after(self, plan: Plan, breaches: Sequence[Breach]) -> tuple[Plan, bool]:
+        """What to mend next, and whether for the first time. A search that failed is undone."""
+        if self._searched and _total_excess(breaches) >= self._searched[1]:
+            return self._searched[0], False
+        return plan, True
 
     def next_round(
         self, plan: Plan, breaches: Sequence[Breach], streets: Sequence[Sequence[str]]
@@ -41,8 +48,13 @@ class Mender:
         late = self._rounds > MOST_ROUNDS - _SEARCHES
         back = {signal for signal in blamed if late or self._tries[signal] > _SEARCHES}
         kept = tuple(None if signal in back else timing for signal, timing in enumerate(plan))
+        self._searched = None if back else (plan, _total_excess(breaches))
         return kept, sorted(blamed.keys() - back)
 
     def _timed(self, plan: Plan, names: Sequence[str]) -> set[int]:
         places = (self._places[name] for name in names if name in self._places)
         return {place for place in places if plan[place]}
+
+
+def _total_excess(breaches: Sequence[Breach]) -> float:
+    return sum(breach.excess - 1 for breach in breaches)

@@ -24,7 +24,6 @@ from utlsp.system.progress import Progress
 
 _REPORT_SECONDS, _REPORT_SECONDS_FOR_A_SIGNAL = 4.0, 0.6
 _MENDING_ROUNDS = 2  # That time is kept for, if the leader breaks a rule.
-_MODELS = 2  # If one finds no other plan, the other searches before the round counts.
 
 
 class Retimer:
@@ -102,19 +101,22 @@ class Retimer:
 
     def _within_rules(self, plan: Plan, checks: Sequence[Check]) -> Plan:
         """The plan, mended until these checks show no breach; or the last that was tried."""
-        stored, mender = self._stored, Mender(self._problem.sequences)
+        stored, mender, tried = self._stored, Mender(self._problem.sequences), []
         for _ in range(MOST_ROUNDS):
-            movements, breaches = self._audit(plan, checks)
+            tried.append(plan)
+            _, breaches = self._audit(plan, checks)
             if self._cancel.is_set() or not breaches:
                 break
-            streets = checking.measured(stored, plan)[0]["streets"]
-            mended, signals = mender.next_round(plan, breaches, streets)
-            if known := checking.checked_after(stored, plan):
+            start, first = mender.start_after(plan, breaches)
+            movements, breaches = self._audit(start, checks)
+            streets = checking.measured(stored, start)[0]["streets"]
+            mended, signals = mender.next_round(start, breaches, streets)
+            if known := checking.checked_after(stored, tried):
                 mended = known
-            elif mended != plan and (others := self._untried_without_breach()):
+            elif mended != start and (others := self._untried_without_breach()):
                 mended, mender = others[0], Mender(self._problem.sequences)
             elif signals:
-                mended = self._searched_again(mended, signals, breaches, movements)
+                mended = self._searched_again(mended, signals, breaches, movements, first)
             if not any(mended):
                 break
             plan = mended
@@ -147,13 +149,13 @@ class Retimer:
             self._pool.waiting.append(first)
             self._work_until(lambda: not self._under_way(), "running the own plan")
             self._searching = False
-        for _ in range(_MODELS):
-            if found != plan or not colony.calibration.own_states:
-                break
-            self._pool.waiting.append(colony.mending_task(plan, *where))
+        for task in colony.mending_tasks(plan, *where) if colony.calibration.own_states else ():
+            self._pool.waiting.append(task)
             for ended in self._pool.drain(self._cancel):
                 self._receive(ended, "mending the plan where a movement waits too long")
                 found = next((o.value.plan for o in ended if o.key == MENDING), found)
+            if found != plan or self._cancel.is_set():
+                break
         return found
 
     def _reserve(self, checks: int) -> float:

@@ -12,6 +12,7 @@ from utlsp.retiming.forage import forage, judge, nudge
 from utlsp.retiming.model import ModelInputs, QueueModel
 from utlsp.retiming.network import build_network
 from utlsp.retiming.queues import HEADWAY
+from utlsp.retiming.resharing import reshare
 from utlsp.signals.plan import StageSequence, Timing
 from utlsp.signals.rules import SafetyOptions
 from utlsp.signals.selection import read_signals
@@ -83,6 +84,17 @@ def test_the_search_keeps_a_side_streets_wait_under_its_limit():
     for inputs in free, replace(free, longest_waits=np.array([np.inf, 15.0])):
         waits.append(mean_delays(free, forage(QueueModel(inputs), EVEN, [], 1, steps(800)))[1])
     assert waits[1] < 16 < waits[0]
+
+
+@pytest.mark.parametrize(("over", "splits"), [(-1, {40}), (2, {36, 37}), (5, {32, 33})])
+def test_resharing_moves_only_the_green_that_a_wait_needs(over, splits):
+    # The side street waits red² / 120 s, with a red of 46 s.
+    inputs, plan = setting(ns=500, ew=61), (Timing((40, 20), 7),)
+    main, side = inputs.network.movements
+    # SUMO's waits need not be the model's.
+    measured = MeasuredDelays(plan, {main: 20.0, side: 50.0})
+    [timing] = reshare(inputs, measured, {main: 60.0, side: 50.0 - over}, [0])
+    assert timing.cycle == 60 and timing.splits[0] in splits
 
 
 def test_the_search_comes_near_the_best_of_all_plans():

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from experiments.retiming import bees
 from experiments.retiming.calibration_data import CalibrationData
 from experiments.retiming.colony import PlanColony
 from experiments.retiming.mending import Mender
@@ -68,6 +69,16 @@ def test_a_signal_is_searched_on_while_its_excess_shrinks():
     assert steps == [((1,), [0])] * 4 + [((None,), [])]
 
 
+def test_a_search_that_does_not_cut_the_excess_is_undone():
+    mender, starts = Mender([SimpleNamespace(name=name) for name in "AB"]), []
+    for plan, node, excess in [((1, 1), "A", 1.3), ((2, 1), "B", 2.4), ((3, 1), "B", 1.1)]:
+        breaches = [Breach(Rule.wait, node, "NBT", "", excess)]
+        starts.append(mender.start_after(plan, breaches))
+        if starts[-1][1]:
+            mender.next_round(plan, breaches, [])
+    assert starts == [((1, 1), True), ((1, 1), False), ((3, 1), True)]
+
+
 def test_a_plan_that_breaks_a_rule_must_gain_more_to_lead():
     def entry(plan, delay, *excesses, **figures):
         extras, figures = {"blocked": {}, "excesses": excesses}, figures | {"delay": delay}
@@ -104,15 +115,20 @@ def test_a_wait_that_stays_too_long_gets_a_tighter_limit_in_each_round():
     assert limits == pytest.approx([85.5, 76.95, 69.255])
 
 
-def test_the_models_take_turns_at_mending(monkeypatch):
+def test_mending_begins_with_the_least_change_and_then_the_models_take_turns(monkeypatch):
     monkeypatch.setattr(CalibrationData, "model_demand", lambda *_: None)
     own_run = PlanRun(SEARCH, (None,), 1, 1.0, 30.0, RunFigures(delay=60, trips=9), {"blocked": {}})
     job = SimpleNamespace(request=SimpleNamespace(seed=0))
     problem = SimpleNamespace(sequences=[], own=(None,))
     colony = PlanColony(job, problem, PlanRanking(problem.own, [own_run]))
-    searches = [colony.mending_task(("plan",), [0], [], []).arguments[-1] for _ in range(4)]
-    assert [search.replay for search in searches] == [False, True, False, True]
-    assert {search.seconds for search in searches} == {15.0}
+    firsts = [next(colony.mending_tasks(("plan",), [0], [], [], n == 0)) for n in range(4)]
+    assert [task.function for task in firsts] == [bees.least_change, *[bees.search] * 3]
+    searches = [task.arguments[-1] for task in firsts[1:]]
+    assert [(each.replay, each.seconds) for each in searches] == [
+        (False, 15),
+        (True, 15),
+        (False, 15),
+    ]
 
 
 def test_a_models_limit_leaves_it_the_room_that_sumo_has():
