@@ -7,10 +7,10 @@ from utlsp.analysis.plan_audit import Breach
 from utlsp.signals.plan import Plan
 from utlsp.signals.ring_sequence import AnySequence
 
-MOST_ROUNDS = 8
+MOST_ROUNDS, _LATE_ROUNDS = 8, 2  # In the late ones, signals are only given back.
 # A signal gets its own programme back after so many searches that have not cut its excess by this
 # share. That is a last resort: it breaks the street's coordination, and can cause new breaches.
-_SEARCHES, _PROGRESS = 2, 0.2
+_SEARCHES, _PROGRESS = 3, 0.2  # One for each way of mending.
 
 
 class Mender:
@@ -45,7 +45,7 @@ class Mender:
         for signal, excess in blamed.items():
             self._tries[signal] += excess >= (1 - _PROGRESS) * self._least.get(signal, 0.0)
             self._least[signal] = min(excess, self._least.get(signal, excess))
-        late = self._rounds > MOST_ROUNDS - _SEARCHES
+        late = self._rounds > MOST_ROUNDS - _LATE_ROUNDS
         back = {signal for signal in blamed if late or self._tries[signal] > _SEARCHES}
         kept = tuple(None if signal in back else timing for signal, timing in enumerate(plan))
         self._searched = None if back else (plan, _total_excess(breaches))

@@ -50,23 +50,24 @@ def test_a_jam_on_one_seed_of_two_leaves_the_audit_unsettled():
     assert len(audit_measured(row(), row(delay=500) + row() + row(delay=95))) == 1
 
 
-def test_a_signal_is_searched_twice_and_then_given_back_and_then_its_neighbours_answer():
+def test_a_signal_is_searched_thrice_and_then_given_back_and_then_its_neighbours_answer():
     mender, plan, steps = Mender([SimpleNamespace(name=name) for name in "ABC"]), (1, 1, 1), []
-    for _ in range(6):
+    for _ in range(7):
         plan, signals = mender.next_round(plan, [Breach(Rule.wait, "A", "NBL", "")], [["A", "B"]])
         steps.append((plan, signals))
     whole, less = (1, 1, 1), (None, 1, 1)
-    assert steps[:3] == [(whole, [0]), (whole, [0]), (less, [])]
-    assert steps[3:] == [(less, [1]), (less, [1]), ((None, None, 1), [])]
+    assert steps[:4] == [*[(whole, [0])] * 3, (less, [])]
+    # The seventh round is too late for a search.
+    assert steps[4:] == [(less, [1]), (less, [1]), ((None, None, 1), [])]
 
 
 def test_a_signal_is_searched_on_while_its_excess_shrinks():
     mender = Mender([SimpleNamespace(name="A")])
     steps = [
         mender.next_round((1,), [Breach(Rule.room, "A", "SBR", "", excess)], [])
-        for excess in (6.4, 4.6, 2.8, 2.7, 2.9)
+        for excess in (6.4, 4.6, 2.8, 2.7, 2.9, 2.8)
     ]
-    assert steps == [((1,), [0])] * 4 + [((None,), [])]
+    assert steps == [((1,), [0])] * 5 + [((None,), [])]
 
 
 def test_a_search_that_does_not_cut_the_excess_is_undone():
