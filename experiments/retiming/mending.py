@@ -24,7 +24,7 @@ class Mender:
 
     def start_after(self, plan: Plan, breaches: Sequence[Breach]) -> tuple[Plan, bool]:
         """What to mend next, and whether for the first time. A search that failed is undone."""
-        if self._searched and _total_excess(breaches) >= self._searched[1]:
+        if self._searched and _total_excess(breaches) >= (1 - _PROGRESS) * self._searched[1]:
             return self._searched[0], False
         return plan, True
 

@@ -36,17 +36,20 @@ def reshare(
     model.show(dict(enumerate(measured.plan)))
     for signal in signals:
         for _ in range(_MOST_CHANGES):
-            timing, sequence = model.plan[signal], model.sequences[signal]
-            assert isinstance(timing, Timing) and isinstance(sequence, StageSequence)
-            others = (t for t in _transfers(timing) if sequence.allows(t.splits))
-            timings = [timing, *others]
-            costs, excesses = _judge(model, signal, timings)
-            best = int(np.argmin(np.where(excesses < excesses[0], costs, np.inf)))
-            best *= bool(costs[best] < costs[0])
-            model.show({signal: timings[best]})
-            if not best:
+            if not _improve(model, signal):
                 break
     return model.plan
+
+
+def _improve(model: QueueModel, signal: int) -> bool:
+    """Shows the best of the transfers that cut both the excess and the cost, if there is one."""
+    timing, sequence = model.plan[signal], model.sequences[signal]
+    assert isinstance(timing, Timing) and isinstance(sequence, StageSequence)
+    timings = [timing, *(other for other in _transfers(timing) if sequence.allows(other.splits))]
+    costs, excesses = _judge(model, signal, timings)
+    better = (excesses < excesses[0]) & (costs < costs[0])
+    model.show({signal: timings[np.argmin(np.where(better, costs, np.inf))]})
+    return bool(better.any())
 
 
 def _limits(
