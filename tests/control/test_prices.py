@@ -5,7 +5,7 @@ import pytest
 
 from tests.control.test_queue_model import E_THROUGH, HEADWAY, NOW, arrivals, junction, planned
 from utlsp.control.guard import Guard
-from utlsp.control.planning.prices import SECONDS, onward_prices
+from utlsp.control.planning.prices import SECONDS, in_grid, onward_prices
 from utlsp.control.planning.timing import SignalTimer
 from utlsp.control.planning.tuning import TUNED
 from utlsp.control.sensing.estimate import Turns
@@ -36,6 +36,27 @@ def test_a_price_is_the_cost_ahead_by_its_share_and_a_travel_time_later():
     assert (np.sign(onward[0, [0, 9, 10, 29, 30]]) == [1, 1, -1, -1, 0]).all()
     assert onward[0, 0] == pytest.approx(0.5 * 5 * TUNED.price_weight, rel=0.15)
     assert not onward[1].any()
+
+
+BLOCK = "01 12 23 30"
+
+
+@pytest.mark.parametrize(
+    ("streets", "expected"),
+    [
+        ("", ""),
+        ("01 10 12 21 23 32 14 41 11", ""),
+        (BLOCK, "0123"),
+        (f"{BLOCK} 34 43 45 54", "0123"),
+        (f"{BLOCK} 34 45 56 67 75", "01234567"),
+    ],
+)
+def test_only_the_signals_of_a_grid_set_prices(streets, expected):
+    source, target = np.array([list(pair) for pair in streets.split()], int).reshape(-1, 2).T
+    turns = Turns(2 * source, 2 * target + 1, *np.ones((2, len(source))))
+    found = in_grid(np.repeat(np.arange(9), 2), turns)
+    assert len(found) == 9
+    assert "".join(map(str, np.flatnonzero(found))) == expected
 
 
 def test_a_platoon_that_would_meet_a_red_gives_way_to_a_single_vehicle():

@@ -12,7 +12,7 @@ from utlsp.control.planning.forecast import Forecast
 from utlsp.control.planning.modelling import INTERVAL_SECONDS
 from utlsp.control.planning.network import NetworkPlanner
 from utlsp.control.planning.pressure import MaxPressure
-from utlsp.control.planning.prices import SECONDS, onward_prices
+from utlsp.control.planning.prices import SECONDS, in_grid, onward_prices
 from utlsp.control.planning.timing import SignalTimer
 from utlsp.control.planning.tuning import Tuning
 from utlsp.control.planning.weights import Weights
@@ -22,7 +22,7 @@ from utlsp.control.sensing.estimate import Estimate
 from utlsp.model.network import Array
 from utlsp.system.machine import available_cores
 
-VERSION = 3  # Runs of two versions are not mixed in one comparison.
+VERSION = 4  # Runs of two versions are not mixed in one comparison.
 _SIGNALS_A_THREAD = 16  # At least. With fewer, a step takes milliseconds anyway.
 
 
@@ -79,6 +79,7 @@ class Predictive:
         self._planned_at = estimate.time
         self.seconds.append(0.0)
         rows, first = estimate.arrivals, self._approaches.first
+        signal_of = self._approaches.signal_of
         queued = np.bincount(
             rows[:, column.CONNECTION].astype(int), rows[:, column.COUNT], first[-1]
         )
@@ -87,6 +88,8 @@ class Predictive:
         self._horizons = np.array([timing.horizon for timing in self._timings])
         self._forecast.review(estimate, self._horizons)
         self._weights.review(estimate)
+        self._sets_prices = self._priced & in_grid(signal_of, estimate.demand.turns)
+        self._costs[~self._sets_prices[signal_of]] = 0
         staying = np.array([[guard.stage] for guard in self._guards])
         plan = self.network.plan(estimate) if self.network else staying
         self._failed = plan is None
@@ -112,7 +115,7 @@ class Predictive:
             room, weight = estimate.room[connections], self._weights.values[connections]
             traffic = table[rows], room, weight, onward[connections]
             stage = timing.plan(estimate.time, *traffic, departures[rows])
-            if self._priced:
+            if self._sets_prices[number]:
                 timing.note_costs(departures[rows], self._costs[connections])
             return stage
 

@@ -17,6 +17,22 @@ _AFTER_THE_HORIZON_SECONDS = 10.0  # When a green is expected that the plan does
 _ON_TIME_SECONDS = 0.5
 
 
+def in_grid(signal_of: Array, turns: Turns) -> Array:
+    """[signal] whether the `turns` join it to others around a block, or between two such blocks.
+
+    Only these signals set prices: along single streets, prices lose as often as they gain.
+    `signal_of` has each connection's signal.
+    """
+    count = int(signal_of[-1]) + 1
+    ends = np.sort([signal_of[turns.source], signal_of[turns.target]], axis=0)
+    streets = np.unique(ends[:, ends[0] != ends[1]], axis=1)
+    while True:
+        kept = np.bincount(streets.ravel(), minlength=count) > 1
+        if (through := kept[streets].all(axis=0)).all():
+            return kept
+        streets = streets[:, through]
+
+
 @kernel
 def arrival_costs(
     tables: SignalTables, now: Situation, s: Workspace, departures: Array, costs: Array
