@@ -9,6 +9,7 @@ from experiments import calls
 from utlsp.cli import options
 from utlsp.cli.output import number, shell_path, show, table
 from utlsp.cli.progress import INTERRUPTED, cancel_on_interrupt
+from utlsp.errors import counted
 from utlsp.search.problem import PLANS, WINDOWS
 
 
@@ -91,7 +92,7 @@ def study(
         tally = calls.study(
             file, out, address=address, retry_failed=retry_failed, columns=[], cancel=cancel
         ).attrs
-    done = f"{tally['planned'] - tally['missing']:,} of {tally['planned']:,} runs"
+    done = f"{tally['planned'] - tally['missing']:,} of {counted(tally['planned'], 'run')}"
     done += f", {tally['failed']:,} failed," if tally["failed"] else ""
     follow_up = (
         "The same command resumes." if tally["missing"] else "Next: utlsp report " + shell_path(out)
@@ -149,6 +150,6 @@ def merge(
     show(
         as_json,
         counts,
-        f"{counts['added']:,} runs were added to {out}, and {counts['repeats']:,} repeats left out."
-        f" Next: utlsp report {shell_path(out)}",
+        f"{counted(counts['added'], 'run was', 'runs were')} added to {out}, and "
+        f"{counted(counts['repeats'], 'repeat')} left out. Next: utlsp report {shell_path(out)}",
     )

@@ -16,7 +16,7 @@ from cluster import runtime
 from cluster.launch.addresses import Head
 from utlsp.cli.output import notice
 from utlsp.cli.progress import cancel_on_interrupt
-from utlsp.errors import InputError
+from utlsp.errors import InputError, counted
 from utlsp.system.machine import available_cores
 
 _POLL_SECONDS = 0.25
@@ -51,7 +51,7 @@ def lead(head: Head, nodes: int, wait: float) -> None:
     if not _until(lambda: len(runtime.node_cores()) >= nodes, wait):
         notice(f"note: not all {nodes} nodes have joined within {wait:g} s; going on without them")
     cores = runtime.node_cores()
-    notice(f"head at {head}: {len(cores)} nodes, {sum(cores)} cores")
+    notice(f"head at {head}: {counted(len(cores), 'node')}, {counted(sum(cores), 'core')}")
 
 
 def follow(head: Head, wait: float) -> None:

@@ -15,7 +15,7 @@ from experiments.analysis import options as part
 from utlsp.cli import options
 from utlsp.cli.counts import CompassOption, PeriodOption
 from utlsp.cli.output import notice, show, sumo_command
-from utlsp.errors import InputError, listed
+from utlsp.errors import InputError, counted, listed
 from utlsp.files.atomic import check_writable, safe_name
 from utlsp.files.utdf.loading import DemandOptions, load_network
 from utlsp.files.utdf.table import is_utdf
@@ -59,7 +59,7 @@ def build(
     show(
         as_json,
         {"configuration": str(configuration), "signals": list(network.plans), "notices": notes},
-        f"{len(network.plan_at)} signals, and {duration:g} s of demand: {configuration}",
+        f"{counted(len(network.plan_at), 'signal')}, and {duration:g} s of demand: {configuration}",
         f"Next: {sumo_command(configuration)}",
     )
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from utlsp.errors import shortened
+from utlsp.errors import counted, shortened
 from utlsp.plots.paper import POINTS, column_figure, tidy
 from utlsp.sumo.running.settings import ControllerName
 
@@ -23,7 +23,8 @@ def on_the_same_seeds(runs: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             f"No seed has been run under every controller, so they do not compare. {advice}"
         ]
     return runs[whole], [
-        f"{(~whole).sum()} runs are left out, since not every controller has their seeds. {advice}"
+        f"{counted((~whole).sum(), 'run is', 'runs are')} left out, since not every controller "
+        f"has run with the same seeds. {advice}"
     ]
 
 
@@ -64,7 +65,7 @@ def plot_delays(axes: Axes, runs: pd.DataFrame, order: Sequence[str]) -> None:
     labels = ["\n".join(textwrap.wrap(shortened(label, 40), 26)) for label in order]
     axes.set_yticks(range(len(order)), labels, parse_math=False, linespacing=0.9)
     seeds = runs["seed"].nunique()
-    tidy(axes, across=f"mean delay per trip (s), {seeds} seed{'s' * (seeds > 1)}").grid(False)
+    tidy(axes, across=f"mean delay per trip (s), {counted(seeds, 'seed')}").grid(False)
     axes.set_ylim(len(order) - 0.4, -0.6)
     axes.margins(x=0.22)
     axes.spines[["top", "right"]].set_visible(False)

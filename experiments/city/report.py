@@ -9,7 +9,7 @@ from experiments.city.figures import by_controller, delay_figure, on_the_same_se
 from experiments.reports.publishing import Report, publish
 from experiments.reports.runs import choose
 from experiments.reports.statistics import half_width
-from utlsp.errors import InputError
+from utlsp.errors import InputError, counted
 from utlsp.signals.audit import RULES
 from utlsp.streets.parameters import TrafficParameters
 from utlsp.sumo.reading.modes import MODES
@@ -117,7 +117,8 @@ def _finished(folder: Path) -> tuple[pd.DataFrame, list[str]]:
     cut_short = runs["interrupted"].fillna(False).astype(bool)
     if cut_short.all():
         raise InputError(f"{folder}: no run has finished")
-    notes = [f"{cut_short.sum()} runs were interrupted, and are left out."] * bool(cut_short.any())
+    left_out = f"The report leaves out {counted(cut_short.sum(), 'interrupted run')}."
+    notes = [left_out] * bool(cut_short.any())
     return runs[~cut_short], notes
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.analysis.analysis import Analysis
+from utlsp.errors import counted
 from utlsp.search.result import Result
 from utlsp.signals.ring_plan import Control, RingPlan
 from utlsp.signals.signalised_roads import SignalisedRoads
@@ -67,5 +68,5 @@ def describe_cycles(plans: list[RingPlan]) -> str:
     )
     usual = counts.most_common(4 if len(counts) <= 4 else 3)
     parts = [f"{count} {cycle}" for cycle, count in usual]
-    parts += [f"{rest} others"] if (rest := len(plans) - sum(n for _, n in usual)) else []
+    parts += [counted(rest, "other")] if (rest := len(plans) - sum(n for _, n in usual)) else []
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

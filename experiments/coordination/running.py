@@ -23,7 +23,7 @@ from utlsp.coordination.finishing import Finished, finish
 from utlsp.coordination.loading import name_of
 from utlsp.coordination.options import TimingOptions
 from utlsp.coordination.problem import TimingProblem
-from utlsp.errors import InputError, listed
+from utlsp.errors import InputError, counted, listed
 from utlsp.files.atomic import check_writable, write_bytes
 from utlsp.files.tables import write_csv
 from utlsp.files.utdf.loading import DemandOptions, Loaded
@@ -205,8 +205,9 @@ def _headline(
             [g for g in each.groups if g.flow and g.delay == g.delay] for each in assessments
         )
     )
+    controllers = counted(len(problem.retimed), "controller gets", "controllers get")
     return (
-        f"{len(finished.changed)} of {len(problem.retimed)} controllers get new timing. Cycles: "
+        f"{len(finished.changed)} of {controllers} new timing. Cycles: "
         f"{cycles}. By the manual, the mean delay at a signal goes from {before:.1f} to "
         f"{after:.1f} s ({after / before - 1:+.0%})."
     ) + ("" if check is None else f" {describe_check(check)}")

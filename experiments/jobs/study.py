@@ -16,7 +16,7 @@ from experiments.studies.plan import StudyPlan, plan_of
 from experiments.studies.running import failure_rows, missing_runs, tasks_of
 from experiments.studies.spec import builtin_spec, check_spec
 from utlsp.coordination.loading import load_problem
-from utlsp.errors import InputError
+from utlsp.errors import InputError, counted
 from utlsp.files import instances
 from utlsp.files.atomic import write_bytes
 from utlsp.model import limits as model_limits
@@ -74,7 +74,7 @@ def _check(request: StudyJob, uploads: Uploads, limits: Limits) -> Accepted:
         check_method(find_method(variant.method, plan.kind), variant.parameters)
     stops = [plan.variants[run.label].stop for run in plan.runs()]
     check_budget(stops, limits)
-    subject = request.study if isinstance(request.study, str) else f"{len(stops):,} runs"
+    subject = request.study if isinstance(request.study, str) else counted(len(stops), "run")
     order = {"study": request.study, "methods": list(plan.variants), "seed": plan.seed}
     return Accepted(
         subject, order | {"stop": stops[0].model_dump() if len(set(stops)) == 1 else {}}

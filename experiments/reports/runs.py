@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.reports.labels import in_natural_order, method_labels, natural, numbered
-from utlsp.errors import InputError, suggestion
+from utlsp.errors import InputError, counted, suggestion
 from utlsp.search.best_known import best_known
 from utlsp.search.catalogue import VERSION_PREFIX
 from utlsp.store.merging import Stores, check_stores
@@ -45,10 +45,12 @@ def load_runs(stores: Stores, chosen: Sequence[str] = ()) -> Runs:
         stores.read("runs", [c for c in SCHEMAS["runs"].names if c != "schedule"])
     )
     if stores.repeats:
-        notes.append(f"{stores.repeats} runs repeat others, with the same seed, and are left out.")
+        notes.append(
+            f"The report leaves out {counted(stores.repeats, 'repeat')} of a run and its seed."
+        )
     cut_short = runs["interrupted"].fillna(False).astype(bool)
     if cut_short.any():
-        notes.append(f"{cut_short.sum()} runs were interrupted, and are left out.")
+        notes.append(f"The report leaves out {counted(cut_short.sum(), 'interrupted run')}.")
     runs = runs[~cut_short].reset_index(drop=True)
     if runs.empty:
         raise InputError(f"{folder}: no run has finished yet")
@@ -96,13 +98,13 @@ def choose(folder: Path, chosen: Sequence[str], names: pd.Series, *labels: pd.Se
 def _cautions(runs: pd.DataFrame) -> list[str]:
     notes = []
     if failed := (runs["status"] == "failed").sum():
-        notes.append(f"{failed} runs failed. They count as runs without a schedule.")
+        notes.append(f"{counted(failed, 'run')} failed, which counts as finding no schedule.")
     if blank := (runs["status"] == "no-solution").sum():
-        notes.append(f"{blank} runs found no schedule. The table of gaps says how far they got.")
+        notes.append(f"{counted(blank, 'run')} found no schedule. The table of gaps says why.")
     budget = _from_json(runs["stop"], "seconds").astype(float)
     if len(late := runs["method"][runs["seconds"] > 1.25 * budget + 0.25]):
         names = ", ".join(late.unique()[:5])
-        notes.append(f"{len(late)} runs took well over their time: those of {names}.")
+        notes.append(f"{counted(len(late), 'run')} of {names} took well over the budget.")
     if len(models := _from_json(runs["versions"], "cpu")[budget.notna()].dropna().unique()) > 1:
         notes.append(f"Budgets in seconds were spent on different CPUs: {'; '.join(models)}.")
     return notes

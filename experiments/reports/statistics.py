@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from utlsp.errors import counted
+
 LEVEL = 0.05
 # Under 6, a two-sided signed-rank test cannot reach 0.05; under 10, Friedman's p is rough.
 _FEWEST_INSTANCES, _AMPLE_INSTANCES, _FEWEST_REPLICATIONS = 6, 10, 10
@@ -124,21 +126,27 @@ def cautions(runs: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> list[str]:
     notes, methods = [], runs["method"].nunique()
     ranked = int(tables["ranks"]["instances"].iloc[0]) if "ranks" in tables else 0
     if left_out := runs["instance"].nunique() - ranked:
-        notes.append(f"Ranks leave out {left_out} instances on which not every method was run.")
+        notes.append(
+            f"Ranks leave out {counted(left_out, 'instance')} on which not every method was run."
+        )
     if methods > MOST_PAIRED:
         notes.append(f"Only the first {MOST_PAIRED} methods are tested in pairs.")
     if "pairwise" in tables:
         pairs, shared = tables["pairwise"]["p"].count(), tables["pairwise"]["instances"].max()
         if shared < _FEWEST_INSTANCES or pairs * 2.0 ** (1 - shared) >= LEVEL:
             notes.append(
-                f"The sample is too small: with {shared} instances and {methods} methods, no "
-                f"corrected pairwise test can reach p < {LEVEL}, whatever the results."
+                f"The sample is too small: with {counted(shared, 'instance')} and {methods} "
+                f"methods, no corrected pairwise test can reach p < {LEVEL}, whatever the results."
             )
         elif 0 < ranked < _AMPLE_INSTANCES:
-            notes.append(f"The sample is small: with {ranked} instances, Friedman's p is rough.")
+            notes.append(
+                f"The sample is small: with {counted(ranked, 'instance')}, Friedman's p is rough."
+            )
     most = runs.groupby(["instance", "method"], observed=True).size().max()
     if most < _FEWEST_REPLICATIONS:
-        notes.append(f"With at most {most} replications, minima, bands and boxes are rough.")
+        notes.append(
+            f"With at most {counted(most, 'replication')}, minima, bands and boxes are rough."
+        )
     return notes
 
 

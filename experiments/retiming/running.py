@@ -19,6 +19,7 @@ from experiments.retiming.request import RetimingProblem
 from experiments.retiming.tasks import RetimingJob
 from utlsp.analysis.measured import MeasuredMovement
 from utlsp.analysis.plan_audit import Breach, audit_measured, unsettled_breaches
+from utlsp.errors import counted
 from utlsp.signals.plan import Plan
 from utlsp.system.progress import Progress
 
@@ -172,7 +173,7 @@ class Retimer:
             np.mean([entry.figures.delay or 0 for entry in self._ranked.runs_of(plan)])
             for plan in (self._problem.own, found[0])
         )
-        return f"{len(found):,} plans judged: delay {best:.1f} s, own {own:.1f} s"
+        return f"{counted(len(found), 'plan')} judged: delay {best:.1f} s, own {own:.1f} s"
 
     def _under_way(self) -> list[Hashable]:
         return [*self._pool.running, *(task.key for task in self._pool.waiting)]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.studies.plan import PlannedRun, StudyPlan
-from utlsp.errors import InputError, suggestion
+from utlsp.errors import InputError, counted, suggestion
 from utlsp.store.reader import current_runs
 from utlsp.store.schemas import SCHEMAS
 
@@ -34,8 +34,8 @@ def failures(plan: StudyPlan, folder: Path) -> str:
     causes = (failed["method"] + ": " + failed["error"].str.partition("\n")[0]).unique()
     return "\n  ".join(
         [
-            f"{len(failed):,} runs failed. The column `error` in {folder / 'runs'} has their "
-            "tracebacks; --retry-failed (in Python, retry_failed=True) runs them again.",
+            f"{counted(len(failed), 'run')} failed. The column `error` in {folder / 'runs'} has "
+            "each traceback; --retry-failed (in Python, retry_failed=True) runs them again.",
             *(cause[:300] for cause in causes[:_MOST_CAUSES]),
         ]
     )

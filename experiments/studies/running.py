@@ -16,7 +16,7 @@ from cluster.shipping import pack, unpack
 from cluster.worker import Control, Outcome, Task
 from experiments.studies.plan import PlannedRun, StudyPlan, Variant
 from experiments.studies.resuming import stored_runs
-from utlsp.errors import InputError
+from utlsp.errors import InputError, counted
 from utlsp.search.catalogue import late_imports_of, resolve_method
 from utlsp.search.problem import AnyProblem
 from utlsp.store.rows import Rows, rows_of, rows_of_failure
@@ -43,7 +43,7 @@ class Tally:
 
     def __str__(self) -> str:
         failed = f", {self.failed:,} failed" if self.failed else ""
-        return f"{self.planned - self.missing:,} of {self.planned:,} runs{failed}"
+        return f"{self.planned - self.missing:,} of {counted(self.planned, 'run')}{failed}"
 
 
 def run_study(
@@ -153,7 +153,7 @@ def _gather(
                 store.publish_if_due()
                 written_at = time.monotonic()
             tally.retries, tally.workers = pool.retries, pool.workers
-            progress(f"{tally} on {tally.workers} cores", tally.finished / len(ids))
+            progress(f"{tally} on {counted(tally.workers, 'core')}", tally.finished / len(ids))
     finally:
         if unwritten:
             store.append(unwritten)

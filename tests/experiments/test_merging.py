@@ -57,7 +57,7 @@ def test_a_report_on_several_says_what_it_left_out(folders):
     report = experiments.report(folders)
     assert report.page.parent == folders[0] / "report-together"
     assert report.tables["methods"]["runs"].tolist() == [4, 2]
-    assert any(note.startswith("1 runs repeat others") for note in report.notes)
+    assert any("leaves out 1 repeat of" in note for note in report.notes)
 
 
 def test_merging_again_adds_nothing(folders, tmp_path, cli):

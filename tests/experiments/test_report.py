@@ -90,7 +90,8 @@ def test_the_page_stands_alone_and_names_stay_text(cli, tmp_path):
     page = (folder / "index.html").read_text()
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
-    assert "The sample is too small" in page
+    assert "The sample is too small: with 1 instance and" in page
+    assert not re.findall(r"\b1 (?:runs|instances|replications)", page)
     sources = re.findall(r'(?:src|href)="([^"]{5})', page)
     assert sources == ["data:"] * 5
     assert (

@@ -23,6 +23,11 @@ def listed(items: Sequence[str], most: int = 5) -> str:
     return "; ".join([*items[:most], *[f"and {len(items) - most} more"] * (len(items) > most)])
 
 
+def counted(count: int, one: str, many: str | None = None) -> str:
+    """The number, with the words that agree with it. By default the plural only adds an s."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def shortened(name: str, letters: int) -> str:
     """Both ends are kept, since names often differ only at one."""
     name, half = " ".join(name.split()), letters // 2

@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import date, timedelta
 from pathlib import Path
 
-from utlsp.errors import InputError, listed
+from utlsp.errors import InputError, counted, listed
 from utlsp.files.counts.entries import Block
 from utlsp.files.counts.long import read_long
 from utlsp.files.counts.sheets import read_sheets
@@ -42,7 +42,7 @@ def read_counts(path: Path, compass: Compass | None = None) -> TurningCounts:
     moments = [_moments(block) for block in blocks]
     minutes = _interval(blocks[0], set(itertools.chain(*moments)))
     intervals: dict[Moment, Tally] = {}
-    counted: dict[tuple[Moment, object], Block] = {}
+    counted_in: dict[tuple[Moment, object], Block] = {}
     users: Counter[User | None] = Counter()
     for block, times in zip(blocks, moments, strict=True):
         of_sheet = read_label(block.sheet.name).user if len(blocks) > 1 else None
@@ -53,7 +53,7 @@ def read_counts(path: Path, compass: Compass | None = None) -> TurningCounts:
             if (first := seen.setdefault((moment, entry.series), line)) != line:
                 cause = f"{clock(moment[1])} is counted twice; it is also in row {first + 1}"
                 raise block.error(line, None, cause)
-            if (other := counted.setdefault((moment, kind), block)) is not block:
+            if (other := counted_in.setdefault((moment, kind), block)) is not block:
                 cause = f"{clock(moment[1])} is also counted in the sheet {other.sheet.name!r}"
                 raise block.error(line, None, cause)
             tally = intervals.setdefault(moment, Tally(Counter(), Counter(), Counter()))
@@ -68,7 +68,7 @@ def read_counts(path: Path, compass: Compass | None = None) -> TurningCounts:
             f"its times have no AM or PM, and {clock(moments[0][0][1])} is taken as at night"
         )
     if users[User.bicycle]:
-        notes.append(f"{users[User.bicycle]:,} bicycles are not counted as vehicles")
+        notes.append(f"the vehicles do not include {counted(users[User.bicycle], 'bicycle')}")
     if len(days := {day for day, _ in intervals}) > 1:
         notes.append(f"it has {len(days)} days; each peak hour is the busiest of any")
     return TurningCounts(minutes, intervals, User.heavy in users, tuple(notes))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from utlsp.errors import counted
 from utlsp.files.utdf.table import LANES, Table
 from utlsp.files.utdf.writing import Cell
 from utlsp.streets.counts import PeakHour
@@ -24,7 +25,9 @@ def counted_cells(
         if volume and not turn:
             notes.append(f"the sheet's {name} has {volume} vehicles, but the node has no such turn")
         elif volume and turn and turn.name != name:
-            notes.append(f"the sheet's {name}, with {volume} vehicles, is taken as {turn.name}")
+            notes.append(
+                f"the sheet's {name}, with {counted(volume, 'vehicle')}, is taken as {turn.name}"
+            )
     walkers = {a.reverse: peak.tally.pedestrians.get(name) for name, a in approaches.items()}
     cells: dict[Cell, float] = {}
     for approach in (a for a in roads.approaches_at[node] if a.turns):
@@ -49,9 +52,9 @@ def counted_cells(
 def _approaches(roads: Roads, node: str, peak: PeakHour) -> dict[str, Approach]:
     """By the sheet's directions."""
     free = {a.direction: a for a in roads.approaches_at[node] if a.turns}
-    counted = list(dict.fromkeys(name[:2] for name in peak.tally.vehicles))
-    found = {direction: free.pop(direction) for direction in counted if direction in free}
-    for direction in (direction for direction in counted if direction not in found):
+    directions = list(dict.fromkeys(name[:2] for name in peak.tally.vehicles))
+    found = {direction: free.pop(direction) for direction in directions if direction in free}
+    for direction in (direction for direction in directions if direction not in found):
         near = [d for d in free if _apart(_degrees(d), _degrees(direction)) <= _NEAREST_DEGREES]
         if len(near) == 1:
             found[direction] = free.pop(near[0])

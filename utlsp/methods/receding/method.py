@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from utlsp.errors import InputError
+from utlsp.errors import InputError, counted
 from utlsp.errors.validation import explain
 from utlsp.methods.guard import Guard
 from utlsp.methods.max_pressure import max_pressure
@@ -154,7 +154,8 @@ class _Planner:
         run = self._run
         run.details |= {"plans": self._plans, "longest_plan_seconds": round(self._longest, 4)}
         if self._failures:
-            run.note(f"{self._failures} plans are max-pressure's, as the planner had none in time")
+            plans = counted(self._failures, "plan is", "plans are")
+            run.note(f"{plans} max-pressure's, as the planner had none in time")
         if run.stop.target is not None:
             run.note("a target cannot end a closed loop")
 

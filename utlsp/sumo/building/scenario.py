@@ -9,7 +9,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from utlsp.errors import InputError, listed
+from utlsp.errors import InputError, counted, listed
 from utlsp.files.atomic import write_text
 from utlsp.signals.ring_plan import Control
 from utlsp.signals.signalised_roads import SignalisedRoads
@@ -107,7 +107,7 @@ def build_scenario(
     notes = {
         unfit: fixed and not pretimed,
         f"roundabouts, and signals with no plan, become all-way stops: {listed(stops, 12)}": stops,
-        f"{lost} crossings have no sidewalk at one end, so their walkers are left out": lost,
+        f"the walkers of {counted(lost, 'crossing')} are left out, for lack of a sidewalk": lost,
     }
     files = {
         CONFIGURATION: document(configuration),

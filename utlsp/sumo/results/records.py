@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from utlsp.errors import counted
 from utlsp.signals.audit import RULES, SignalRecord, States, audit
 from utlsp.signals.signal import Signal
 from utlsp.streets.lanes import Light
@@ -63,8 +64,8 @@ def audit_figures(
     by_rule = {rule: None if rule in exempt else counts[rule] for rule in RULES}
     firsts = {breach.rule: (breach, name) for breach, name in sorted(found, reverse=True)}
     findings = [
-        f"{counts[rule]} breaches of the rule {rule}; the first at {breach.time:g} s, "
-        f"signal {name}, light {breach.light}"
+        f"{counted(counts[rule], 'breach', 'breaches')} of the rule {rule}; the first at "
+        f"{breach.time:g} s, signal {name}, light {breach.light}"
         for rule, (breach, name) in firsts.items()
     ]
     return {"breaches": len(found), "rule_breaches": by_rule}, findings

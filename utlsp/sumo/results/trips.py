@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from utlsp.errors import counted
 from utlsp.sumo.process.monitor import Travellers
 from utlsp.sumo.reading.modes import CAR, MODES, people_in
 from utlsp.sumo.results.elements import read_elements
@@ -96,17 +97,18 @@ class Trips:
 
     def disagreements(self, statistics: Statistics, travellers: Travellers) -> Iterator[str]:
         """Where SUMO's statistics have more vehicles or people than the figures."""
-        counted = Counter(trip.departed for trip in self._trips)
+        departed = Counter(trip.departed for trip in self._trips)
         vehicles = statistics["vehicles"]
-        missing = int(vehicles["inserted"]) - travellers.gone_before - counted[True]
-        missing += max(0, int(vehicles["waiting"]) - counted[False])
+        missing = int(vehicles["inserted"]) - travellers.gone_before - departed[True]
+        missing += max(0, int(vehicles["waiting"]) - departed[False])
         if missing > 0:  # No option can overrule that parameter.
             yield (
-                f"at least {missing} vehicles are missing from the figures, by SUMO's statistics: "
-                "a parameter of theirs, or of their type, may turn their tripinfo device off"
+                f"at least {counted(missing, 'vehicle is', 'vehicles are')} missing from the "
+                "figures, by SUMO's statistics: a parameter of a vehicle, or of its type, may turn "
+                "its tripinfo device off"
             )
         elif missing < 0:
-            yield f"the figures have {-missing} vehicles more than SUMO's statistics"
+            yield f"the figures have {counted(-missing, 'vehicle')} more than SUMO's statistics"
         walks = sum(len(person.walks) for person in self._persons)
         rides = sum(len(person.rides) for person in self._persons)
         rode = statistics.get("rideStatistics", {})

@@ -13,6 +13,7 @@ from utlsp.control.planning.tuning import TUNED
 from utlsp.control.sensing.approaches import Approaches
 from utlsp.control.sensing.estimator import Estimator
 from utlsp.control.users import UserController
+from utlsp.errors import counted
 from utlsp.signals.signal import Signal
 from utlsp.signals.study_area import StudyArea
 from utlsp.sumo.process.server import StepReport
@@ -65,7 +66,8 @@ class Guarded(Controller):
     def findings(self) -> list[str]:
         network, findings = self._predictive and self._predictive.network, self._estimator.faults()
         if network and network.first_failure:
-            findings.append(f"{network.fallbacks} plans fell back; first: {network.first_failure}")
+            plans = counted(network.fallbacks, "plan")
+            findings.append(f"{plans} fell back; first: {network.first_failure}")
         return findings
 
     def _controller(self) -> StageRequests:

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from utlsp.errors import InputError
+from utlsp.errors import InputError, counted
 from utlsp.sumo.results.elements import read_elements, with_names_escaped
 from utlsp.sumo.results.records import Shown, audit_figures, read_shown
 from utlsp.sumo.results.result import RunFigures, RunResult
@@ -91,7 +91,7 @@ def _run(
     findings += log.findings()
     if figures.get("teleports"):
         findings.append(
-            f"SUMO teleported {figures['teleports']} vehicles, as the scenario asks by "
+            f"SUMO teleported {counted(figures['teleports'], 'vehicle')}, as the scenario asks by "
             "time-to-teleport.bidi or the like"
         )
     findings += trips.disagreements(statistics, travellers)

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
+from utlsp.errors import counted
 from utlsp.streets.lanes import Light
 from utlsp.streets.network import Streets
 from utlsp.sumo.process.server import StepReport
@@ -50,7 +51,10 @@ class RunLog:
         worst = sorted(self.jams.found, key=lambda jam: (not jam.is_gridlock, jam.began))
         rest = len(worst) - _MOST_JAM_NOTICES
         stall = f"ended at {self.end:g} s: no vehicle has moved for {_STANDSTILL_SECONDS} s"
-        jams = [*map(str, worst[:_MOST_JAM_NOTICES]), *[f"and {rest} more jams"] * (rest > 0)]
+        jams = [
+            *map(str, worst[:_MOST_JAM_NOTICES]),
+            *["and " + counted(rest, "more jam")] * (rest > 0),
+        ]
         return [stall] * self.stalled + jams
 
 
