@@ -12,6 +12,11 @@ export function figure(value, decimals = 2) {
   return value == null ? "–" : value.toLocaleString("en", { maximumFractionDigits: decimals });
 }
 
+// For a column of a table, whose decimal points should line up.
+export function fixed(value, decimals) {
+  return value == null ? "–" : value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+}
+
 // Children given as strings become text nodes, so no name is ever read as markup.
 export function element(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);

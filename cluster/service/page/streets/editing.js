@@ -1,7 +1,7 @@
 // The chosen street and signal, and the changes that the engineer makes to them by hand.
 
 import { json, posting, request } from "../api.js";
-import { $, element, figure } from "../display.js";
+import { $, element, figure, fixed } from "../display.js";
 import { attempt, save } from "../session.js";
 import { badge } from "./levels.js";
 import { Rings } from "./rings.js";
@@ -107,7 +107,7 @@ function bandWidth({ name, width }, way) {
 }
 
 function movementRow({ group, flow, vc, before, delay, level, queue }) {
-  const delays = before === delay ? figure(delay, 1) : `${figure(before, 1)} → ${figure(delay, 1)}`;
-  const cells = [group, figure(flow, 0), figure(vc), delays, badge(level), figure(queue, 0)];
+  const delays = before === delay ? fixed(delay, 1) : `${fixed(before, 1)} → ${fixed(delay, 1)}`;
+  const cells = [group, figure(flow, 0), fixed(vc, 2), delays, badge(level), figure(queue, 0)];
   return element("tr", {}, ...cells.map((content) => element("td", {}, content)));
 }

@@ -25,7 +25,7 @@ export async function retime(file, scope, signal) {
 
 export function clearRetiming() {
   $("gain").textContent = $("failure").textContent = "";
-  $("chart").hidden = $("stop").hidden = true;
+  $("progress").hidden = $("stop").hidden = true;
   $("files").replaceChildren();
 }
 
@@ -36,7 +36,7 @@ function show(job) {
   $("gain").textContent = job.finished ? job.summary ?? "" : [gain, doing].filter(Boolean).join(" ");
   $("failure").textContent = job.error ?? "";
   $("stop").hidden = Boolean(job.finished);
-  $("chart").hidden = !costs.length;
+  $("progress").hidden = !costs.length;
   drawChart($("chart"), job.results);
   const offered = Object.entries(FILES).filter(([name]) => job.files.includes(name));
   $("files").replaceChildren(...offered.map(([name, label]) => fileButton(job, name, label, "failure")));
