@@ -16,6 +16,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, cast
+from unittest.mock import patch
 
 from cluster.janitor import start_janitor
 from cluster.surroundings import private_home, store_bytes
@@ -39,6 +40,9 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy  # noq
 LOST_ACTOR = (ray.exceptions.ActorDiedError, ray.exceptions.ActorUnavailableError)
 
 _CONNECT_SECONDS = 5
+# The autoscaler, the dashboard and the relay of logs each cost a second or two, and serve nothing
+# here. `ray.init` has no option that leaves them out.
+_UNUSED_SERVERS = ("start_monitor", "start_api_server", "start_log_monitor")
 _REFUSALS = (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError)
 _lock = threading.Lock()
 _joined: list[str | None] = []
@@ -98,6 +102,7 @@ def node_of(address: str, own_ip: str) -> Iterator[Callable[[], bool]]:
             num_cpus=available_cores(),
             object_store_memory=store_bytes(),
             temp_dir=str(home),
+            include_log_monitor=False,
         )
         try:
             node = Node(parameters, head=False, shutdown_at_exit=False)
@@ -115,7 +120,8 @@ def _start(variables: dict[str, str], **options: Any) -> None:
     # For a program that imported Ray before us. An address that is given is used all the same.
     ray_constants.ENABLE_RAY_CLUSTER = False
     options |= {"num_cpus": available_cores(), "object_store_memory": store_bytes()}
-    with private_home({_LOOPBACK: "0", **variables}) as home:
+    skipped = dict.fromkeys(_UNUSED_SERVERS, lambda *_, **__: None)
+    with private_home({_LOOPBACK: "0", **variables}) as home, patch.multiple(Node, **skipped):
         _init("local", include_dashboard=False, _temp_dir=str(home), **options)
     node: Any = ray._private.worker._global_node
     # The servers hold nothing worth the second that Ray would give each to end.

@@ -76,6 +76,8 @@ def test_ray_listens_on_loopback_only_and_ends_with_the_command(spawn):
     process = spawn("solve", "grid-5x5-60s", "--method", "islands", "--seconds", 600, "--json")
     wait_for(lambda: descendants(process, "ray::Island.epoch"))
     family = process.children(recursive=True)
+    commands = " ".join(word for member in filter(alive, family) for word in member.cmdline())
+    assert "monitor.py" not in commands and "dashboard.py" not in commands
     ends = [
         ipaddress.ip_address(end.ip.removeprefix("::ffff:"))
         for member in filter(alive, [process, *family])
