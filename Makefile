@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install
 SCENARIOS = $$($(BIN)/python -c "import sumo; print(sumo.SUMO_HOME)")/tools/game
 
 .PHONY: run city test lint
@@ -29,7 +30,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/core: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --quiet --editable .
 	@echo "Compiling the kernels, once"
 	$(BIN)/utlsp bound grid-2x2-15s > /dev/null
 	$(BIN)/utlsp solve grid-2x2-10s --method iabc --evaluations 1 > /dev/null
@@ -37,9 +38,9 @@ $(BIN)/python:
 	touch $@
 
 .venv/sumo: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[sumo]"
+	$(INSTALL) --quiet --editable ".[sumo]"
 	touch $@
 
 .venv/all: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[dev,highs,peers,service,sumo]"
+	$(INSTALL) --quiet --editable ".[dev,highs,peers,service,sumo]"
 	touch $@

@@ -1,5 +1,6 @@
 import contextlib
 import functools
+import gc
 import json
 import shutil
 import subprocess
@@ -15,6 +16,9 @@ from tests.scenarios import sumo_tool
 
 UTLSP = str(Path(sys.executable).with_name("utlsp"))
 CASES = Path(__file__).parent / "sumo/cases"
+
+# As the command does. The compiler's objects stay, and would be searched again and again.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

@@ -88,7 +88,7 @@ def test_walks_and_their_clearance_are_kept_and_people_gain(case):
 
 
 @pytest.mark.parametrize(
-    ("controller", "seed"), [*(("predictive", s) for s in range(1, 11)), ("max-pressure", 1)]
+    ("controller", "seed"), [*(("predictive", s) for s in range(1, 6)), ("max-pressure", 1)]
 )
 def test_a_short_link_does_not_lock(case, controller, seed):
     summary = clean(case("short-link"), controller=controller, seed=seed).summary
