@@ -102,7 +102,7 @@ def node_of(address: str, own_ip: str) -> Iterator[Callable[[], bool]]:
             num_cpus=available_cores(),
             object_store_memory=store_bytes(),
             temp_dir=str(home),
-            include_log_monitor=False,
+            include_log_monitor=False,  # type: ignore[arg-type]
         )
         try:
             node = Node(parameters, head=False, shutdown_at_exit=False)
@@ -120,7 +120,7 @@ def _start(variables: dict[str, str], **options: Any) -> None:
     # For a program that imported Ray before us. An address that is given is used all the same.
     ray_constants.ENABLE_RAY_CLUSTER = False
     options |= {"num_cpus": available_cores(), "object_store_memory": store_bytes()}
-    skipped = dict.fromkeys(_UNUSED_SERVERS, lambda *_, **__: None)
+    skipped: dict[str, Any] = dict.fromkeys(_UNUSED_SERVERS, lambda *_, **__: None)
     with private_home({_LOOPBACK: "0", **variables}) as home, patch.multiple(Node, **skipped):
         _init("local", include_dashboard=False, _temp_dir=str(home), **options)
     node: Any = ray._private.worker._global_node
