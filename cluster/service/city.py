@@ -12,7 +12,7 @@ from typing import Any
 from utlsp.analysis.bands import bands, planned_corridor
 from utlsp.analysis.by_hand import Change, changed_plans
 from utlsp.analysis.data_checks import check_data
-from utlsp.analysis.hcm.network import evaluate
+from utlsp.analysis.hcm.network import Steps, evaluate
 from utlsp.analysis.level_of_service import GroupFigures, level_of_service
 from utlsp.analysis.plan_audit import least_split
 from utlsp.analysis.time_space import StopLine, green_band, travel_times
@@ -62,7 +62,7 @@ class City:
         self, signal: str | None, corridor: Sequence[str], changes: Mapping[str, Change]
     ) -> dict[str, Any]:
         """The signal's rings and the corridor's diagram. These take no time to speak of."""
-        part, route, _ = self._part(signal, tuple(corridor))
+        part, route, *_ = self._part(signal, tuple(corridor))
         now = self._changed(part, changes)
         return {
             "rings": signal and _rings(part.plan_at[signal], now.plan_at[signal], signal),
@@ -73,9 +73,9 @@ class City:
         self, signal: str | None, corridor: Sequence[str], changes: Mapping[str, Change]
     ) -> dict[str, Any]:
         """Of the same signals, by the manual, without and with the changes."""
-        part, route, before = self._part(signal, tuple(corridor))
+        part, route, before, steps = self._part(signal, tuple(corridor))
         now = self._changed(part, changes)
-        after = before if now.plans == part.plans else evaluate(now).groups
+        after = before if now.plans == part.plans else evaluate(now, steps=steps).groups
         shown = set(route or [signal or ""])
         pairs = [pair for pair in zip(before, after, strict=True) if pair[0].node == signal]
         return {
@@ -94,13 +94,14 @@ class City:
 
     def _cut_out(
         self, signal: str | None, corridor: tuple[str, ...]
-    ) -> tuple[SignalisedRoads, list[str], list[GroupFigures]]:
-        """The corridor, and the signal with its neighbours; the route; and their figures."""
+    ) -> tuple[SignalisedRoads, list[str], list[GroupFigures], Steps]:
+        """The corridor, and the signal with its neighbours; the route; their figures and steps."""
         network, route = self.network, self.network.route(corridor)
         own = network.nodes_of([signal] if signal else [])
         near = [a.origin for node in own for a in network.roads.approaches_at[node]]
         part = network.cut([*route, *own, *(near if signal not in route else ())])
-        return part, route, evaluate(part).groups
+        steps: Steps = {}
+        return part, route, evaluate(part, steps=steps).groups, steps
 
     def _changed(self, part: SignalisedRoads, changes: Mapping[str, Change]) -> SignalisedRoads:
         plans = changed_plans(self.network, changes)

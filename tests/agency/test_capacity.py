@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ import experiments
 from benchmarks import analysis, references
 from tests.agency.files import EXAMPLE, changed, lone, needs_agencies
 from utlsp.analysis.hcm.greens import green_spans
+from utlsp.analysis.hcm.network import evaluate
+from utlsp.files.utdf.loading import DemandOptions, load_network
 from utlsp.signals.ring_plan import PhaseTimes, Timeline
 
 
@@ -150,3 +153,17 @@ def test_synchros_report_on_philadelphia(tmp_path):
 def test_synchros_flows_and_average_greens(name):
     assert all(np.mean(each) > 0.95 for each in analysis.agreement(name).values())
     assert np.abs(analysis.green_errors(name)).mean() < 3.5
+
+
+def test_shared_steps_change_no_figure_and_spare_the_signals_that_a_change_does_not_reach():
+    network, steps = load_network(EXAMPLE, DemandOptions()).network, {}
+    evaluate(network, steps=steps)
+    rng = np.random.default_rng(0)
+    for name in "1324":
+        earlier = dict(steps)
+        plan = replace(network.plans[name], offset=rng.uniform(0, 90))
+        network = replace(network, plans=network.plans | {name: plan})
+        assert repr(evaluate(network, steps=steps)) == repr(evaluate(network))
+        redone = [key for key in steps if steps[key] is not earlier[key]]
+        assert (0, name) in redone
+        assert all(abs(int(other) - int(name)) <= number for number, other in redone)

@@ -44,6 +44,7 @@ def green_band(lines: list[StopLine]) -> list[Span]:
     """The times at the first stop line from which one meets green at all."""
     band = lines[0].greens
     for line, lag in zip(lines, travel_times(lines), strict=True):
-        overlaps = ((max(a, c - lag), min(b, d - lag)) for a, b in band for c, d in line.greens)
+        greens = [(start - lag, end - lag) for start, end in line.greens]
+        overlaps = ((max(a, c), min(b, d)) for a, b in band for c, d in greens if c < b and a < d)
         band = [(start, end) for start, end in overlaps if start < end]
     return band

@@ -1,5 +1,6 @@
 """One controller with its nodes: its average cycle, and the delay and queue of each lane group."""
 
+from copy import copy
 from typing import NamedTuple
 
 from utlsp.analysis.hcm import delay
@@ -30,6 +31,13 @@ class SignalAnalysis:
         self.plan, self._roads, self.timeline = plan, conditions.roads, plan.programmed
         self._nodes = [Intersection(node, plan, conditions) for node in plan.nodes]
         self.states = [state for node in self._nodes for state in node.states]
+
+    def under(self, conditions: Conditions) -> "SignalAnalysis":
+        """A copy that goes on from here with other arrivals."""
+        twin = copy(self)
+        twin._nodes = [node.under(conditions) for node in self._nodes]
+        twin.states = [state for node in twin._nodes for state in node.states]
+        return twin
 
     def adopt(self, timeline: Timeline) -> None:
         self.timeline = timeline

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -57,6 +58,13 @@ class Intersection:
         ]
         self._yielding = [s for s in self.states if s.left and self._phases[s.left.name].permitted]
         self._greens: dict[tuple[tuple[int, ...], float], Spans] = {}
+
+    def under(self, conditions: Conditions) -> "Intersection":
+        """A copy with states of its own."""
+        twin, states = copy(self), {state: copy(state) for state in self.states}
+        twin._conditions, twin.states = conditions, list(states.values())
+        twin._yielding = [states[state] for state in self._yielding]
+        return twin
 
     def update(self, timeline: Timeline) -> None:
         """Brings the `states` up to date. Left turns come last, since they wait for the others."""

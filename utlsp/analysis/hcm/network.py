@@ -8,7 +8,7 @@ from utlsp.analysis.hcm.intersection import Conditions, GroupState
 from utlsp.analysis.hcm.polygon import Arrivals
 from utlsp.analysis.hcm.progression import Progression
 from utlsp.analysis.level_of_service import GroupFigures
-from utlsp.signals.ring_plan import Timeline
+from utlsp.signals.ring_plan import RingPlan, Timeline
 from utlsp.signals.signalised_roads import SignalisedRoads
 from utlsp.streets.roads import LinkId, Roads
 
@@ -22,26 +22,40 @@ class Evaluation(NamedTuple):
     timelines: dict[str, Timeline]  # The average cycle of each controller.
 
 
-def evaluate(network: SignalisedRoads, hcm_saturation: bool = False) -> Evaluation:
-    """With `hcm_saturation`, the manual's saturation flows take the place of the network's."""
-    arrivals: dict[LinkId, Arrivals] = {}
-    roads, conditions = network.roads, Conditions(network.roads, hcm_saturation, arrivals)
-    signals = {name: SignalAnalysis(plan, conditions) for name, plan in network.plans.items()}
-    progression = Progression(roads, {n: s for s in signals.values() for n in s.plan.nodes})
-    for signal in signals.values():
-        signal.settle()
-    for _ in range(_PROGRESSION_PASSES):
+# By pass and controller: what it was given, and what came of that.
+Steps = dict[tuple[int, str], tuple[object, SignalAnalysis]]
+
+
+def evaluate(
+    network: SignalisedRoads, hcm_saturation: bool = False, steps: Steps | None = None
+) -> Evaluation:
+    """With `hcm_saturation`, the manual's saturation flows take the place of the network's.
+
+    Calls that differ only in their plans may share `steps`, which starts empty. Each then works
+    out only what its change reaches, and gives the same result.
+    """
+    roads, known = network.roads, {} if steps is None else steps
+
+    def settled(
+        number: int, plan: RingPlan, last: SignalAnalysis | None, arrivals: dict[LinkId, Arrivals]
+    ) -> SignalAnalysis:
+        given, step = (plan, last, arrivals), known.get((number, plan.controller))
+        if step is None or step[0] != given:
+            conditions = Conditions(roads, hcm_saturation, arrivals)
+            signal = last.under(conditions) if last else SignalAnalysis(plan, conditions)
+            signal.settle()
+            step = known[number, plan.controller] = given, signal
+        return step[1]
+
+    signals = {name: settled(0, plan, None, {}) for name, plan in network.plans.items()}
+    for number in range(1, 1 + _PROGRESSION_PASSES):
         # All from the same departures, so that the order of the file makes no difference.
-        found = {
-            approach.id: profile
-            for node in network.plan_at
-            for approach in roads.approaches_at[node]
-            if (profile := progression.arrivals(approach))
-        }
-        arrivals.update(found)
-        for signal in signals.values():
-            if any(state.approach.id in found for state in signal.states):
-                signal.settle()
+        progression = Progression(roads, signals.values())
+        for name, plan in network.plans.items():
+            approaches = (each for node in plan.nodes for each in roads.approaches_at[node])
+            if found := {a.id: shape for a in approaches if (shape := progression.arrivals(a))}:
+                signals[name] = settled(number, plan, signals[name], found)
+    progression = Progression(roads, signals.values())
     filtering = {link: progression.filtering(a) for link, a in roads.approaches.items() if a.turns}
     groups = [
         group_figures(signal, state, filtering[state.approach.id], roads)

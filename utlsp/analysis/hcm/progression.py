@@ -1,6 +1,7 @@
 """When in its cycle the traffic from the signals upstream reaches an approach. Chapter 30."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,22 @@ class _Source(NamedTuple):
     seconds: float
 
 
+@dataclass(frozen=True, slots=True)
+class _Profile:
+    """`Arrivals` that can be compared."""
+
+    steps: int  # In a cycle.
+    before: list[float]  # The share that has arrived before each.
+
+    def __call__(self, part: float) -> float:
+        step, rest = divmod(part * self.steps, 1)
+        return self.before[int(step)] * (1 - rest) + self.before[int(step) + 1] * rest
+
+
 class Progression:
-    def __init__(self, roads: Roads, signals: Mapping[str, SignalAnalysis]) -> None:
-        """`signals` are by node."""
-        self._roads, self._signals = roads, signals
+    def __init__(self, roads: Roads, signals: Iterable[SignalAnalysis]) -> None:
+        self._roads = roads
+        self._signals = {node: signal for signal in signals for node in signal.plan.nodes}
 
     def filtering(self, approach: Approach) -> float:
         """I, from the mean v/c of the lanes that feed the approach."""
@@ -74,13 +87,7 @@ class Progression:
         inflow = max(flow, sum(turn.flow for _, turn in self._roads.feeders[approach.id]))
         share = min(1.0, sum(source.flow for source in platoons) / inflow)
         profile = share * profile / profile.sum() + (1 - share) / steps
-        before = [0.0, *profile.cumsum().tolist(), 1.0]
-
-        def until(part: float) -> float:
-            step, rest = divmod(part * steps, 1)
-            return before[int(step)] * (1 - rest) + before[int(step) + 1] * rest
-
-        return until
+        return _Profile(steps, [0.0, *profile.cumsum().tolist(), 1.0])
 
     def _sources(
         self, approach: Approach, share: float = 1.0, metres: float = 0.0, seconds: float = 0.0
