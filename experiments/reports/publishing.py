@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from experiments.reports import formats
 from experiments.reports.listing import PAGE, remove_stale
+from utlsp.errors import counted
 from utlsp.files.atomic import write_bytes, write_text
 from utlsp.plots.figures import render
 from utlsp.plots.fonts import describe_lack, fit_fonts
@@ -46,7 +47,7 @@ class Report:
 
 def render_page(template: str, **values: Any) -> str:
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_TEMPLATES), autoescape=True)
-    return environment.get_template(template).render(**values)
+    return environment.get_template(template).render(counted=counted, **values)
 
 
 def publish(

@@ -23,7 +23,8 @@ def counted_cells(
             vehicles[turn.name] += volume
             heavy[turn.name] += peak.tally.heavy[name]
         if volume and not turn:
-            notes.append(f"the sheet's {name} has {volume} vehicles, but the node has no such turn")
+            lost = counted(volume, "vehicle")
+            notes.append(f"the sheet's {name} has {lost}, but the node has no such turn")
         elif volume and turn and turn.name != name:
             notes.append(
                 f"the sheet's {name}, with {counted(volume, 'vehicle')}, is taken as {turn.name}"
