@@ -11,12 +11,13 @@ from pathlib import Path
 
 import httpx
 import numpy as np
-from playwright.sync_api import Page, expect, sync_playwright
+from playwright.sync_api import Page, Playwright, expect, sync_playwright
 
 from benchmarks.harness import print_table
 from benchmarks.references import AGENCIES
 
 JOBS, CLIENTS = 500, 20
+TEMPE = AGENCIES / "tempe/UTDF.csv"
 STREETS, MOVES = 10, 5
 # Moves an offset by 5 s. Gives the milliseconds until the bands, and the delay, are drawn anew.
 _MOVE = """async (slider) => {
@@ -83,11 +84,18 @@ def jobs(client: httpx.Client) -> None:
     print_table("Service", ["Measure", "Result"], rows)
 
 
+def open_page(playwright: Playwright, url: str) -> Page:
+    offline = ["--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"]
+    browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
+    (page := browser.new_page()).goto(url)
+    return page
+
+
 def streets(page: Page) -> None:
     """With all of Tempe open, on the streets that have the most signals."""
     expect(page.locator("#effect")).to_contain_text("A vehicle waits", timeout=60_000)
     began = time.perf_counter()
-    page.locator("input[type=file]").set_input_files(AGENCIES / "tempe/UTDF.csv")
+    page.locator("input[type=file]").set_input_files(TEMPE)
     expect(page.locator("#name")).to_have_text("UTDF.csv", timeout=60_000)
     print(f"Tempe's map is shown after {time.perf_counter() - began:.1f} s.")
     rows = []
@@ -119,11 +127,10 @@ if __name__ == "__main__":
                 url = json.loads(server.stdout.readline())["url"]
                 with httpx.Client(base_url=url, timeout=60, trust_env=False) as http:
                     jobs(http)
-                with sync_playwright() as playwright:
-                    offline = ["--host-resolver-rules=MAP * ~NOTFOUND , EXCLUDE 127.0.0.1"]
-                    chromium = shutil.which("chromium")
-                    browser = playwright.chromium.launch(executable_path=chromium, args=offline)
-                    (tab := browser.new_page()).goto(f"{url}/streets")
-                    streets(tab)
+                if TEMPE.exists():
+                    with sync_playwright() as playwright:
+                        streets(open_page(playwright, f"{url}/streets"))
+                else:
+                    print(f"The page is not measured without {TEMPE}: set UTLSP_BENCHMARK_DATA.")
             finally:
                 server.terminate()
